@@ -1,0 +1,15 @@
+"""The sizes past which input is refused. Each is far above real use."""
+
+FILE_BYTES = 32 * 2**20
+NESTING = 32
+YAML_VALUES = 250_000
+TABLE_CELLS = 4_200_000
+INCLUDE_DEPTH = 8
+NUMBER_LENGTH = 100
+QUBITS = 10_000
+STEPS = 10_000
+CYCLES = 10**9
+SHOTS = 10**9
+SWEEP_POINTS = 1_000_000
+ENSEMBLE = 100_000
+PROBLEMS = 200
