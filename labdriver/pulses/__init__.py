@@ -1,0 +1,1 @@
+"""Pulse tables on integer ticks, and their lowering to plays and waits."""

@@ -1,0 +1,1 @@
+"""What all back ends for an AWG with an I/Q mixer share."""

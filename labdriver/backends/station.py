@@ -1,0 +1,92 @@
+"""Opens the instruments that a profile names, as a QCoDeS Station would."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from qcodes.instrument import Instrument
+from qcodes.station import Station
+
+from labdriver.backends.profile import InstrumentEntry
+from labdriver.errors import InputError, InstrumentError, Key, LabdriverError
+
+
+def free_name(stem: str) -> str:
+    """A name that no open instrument has."""
+    names = (f"{stem}_{number}" if number > 1 else stem for number in itertools.count(1))
+    return next(name for name in names if not Instrument.exist(name))
+
+
+@contextmanager
+def open_instrument(
+    stem: str,
+    entry: InstrumentEntry,
+    key: Key,
+    *,
+    stand_in: type[Instrument] | None = None,
+    **init: Any,
+) -> Iterator[Any]:
+    """Build an instrument, set the entry's `parameters`, and close it afterwards.
+
+    Args:
+        key: Where the entry is in the profile, for errors.
+        stand_in: In a simulated run, the driver to use. Nothing of the entry's `type`, `address`
+            and `init` is then used, so nothing can reach a real instrument.
+        init: Further arguments of the driver.
+    """
+    if stand_in is None:
+        driver = _driver_class(entry.type, (*key, "type"))
+        address = {} if entry.address is None else {"address": entry.address}
+        init = {**init, **entry.init, **address}
+    else:
+        driver = stand_in
+    name = free_name(stem)
+    described = {
+        "type": f"{driver.__module__}.{driver.__name__}",
+        "parameters": entry.parameters,
+    }
+    station = Station(default=False, use_monitor=False)
+    station.load_config(json.dumps({"instruments": {name: described}}))
+    # Drivers print a greeting, which would spoil JSON on standard output.
+    with instrument_errors(f"connecting to {stem}"), redirect_stdout(io.StringIO()):
+        try:
+            instrument = station.load_instrument(name, **init)
+        except BaseException:
+            if Instrument.exist(name):
+                Instrument.find_instrument(name).close()
+            raise
+    try:
+        yield instrument
+    finally:
+        instrument.close()
+
+
+@contextmanager
+def instrument_errors(stage: str) -> Iterator[None]:
+    """Report whatever a driver raises as an InstrumentError that names the stage."""
+    try:
+        yield
+    except LabdriverError:
+        raise
+    except Exception as error:
+        raise InstrumentError(f"{stage} failed: {type(error).__name__}: {error}") from error
+
+
+def _driver_class(path: str, key: Key) -> type[Instrument]:
+    module, _, name = path.rpartition(".")
+    if not re.fullmatch(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)+", path):
+        raise InputError(f"{path!r} is not a driver; write module.Class", key)
+    try:
+        driver = getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"the driver {path} cannot be imported: {error}", key) from None
+    if not (isinstance(driver, type) and issubclass(driver, Instrument)):
+        raise InputError(f"{path} is not a QCoDeS Instrument", key)
+    return driver

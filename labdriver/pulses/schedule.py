@@ -1,0 +1,255 @@
+"""Put a sequence on an instrument's time grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import accumulate, pairwise
+
+from labdriver.errors import InputError
+from labdriver.inputs.units import format_quantity
+from labdriver.pulses.boundaries import FLIPS, Boundaries, Layer, rotation_layer, scheme_boundaries
+from labdriver.pulses.rules import PulseRules, exact
+from labdriver.pulses.sequence import Evolution, PulseStyle, Readout, Rotate, Sequence
+from labdriver.pulses.table import Block, Pulse, PulseTable, Role
+
+MAX_PULSES = 2_000_000
+"""The most pulses in one shot, with every repeat written out."""
+
+
+def schedule(sequence: Sequence, readout: Readout, rules: PulseRules) -> PulseTable:
+    """Centre the pulses on the boundaries of the intervals.
+
+    Each boundary's exact time is rounded to the grid once, so errors do not add up. Where steps
+    meet, the pulses that close one scheme, those of `rotate` steps and those that open the next
+    follow one another, and that group is centred. Preparation comes just before the first group
+    and readout just after the last. Cycles that fall on the grid alike become one repeated block.
+    """
+    return _Scheduler(sequence, rules).table(readout)
+
+
+def shortest_interval(qubits: tuple[str, ...], style: PulseStyle, rules: PulseRules) -> float:
+    """Seconds that suffice between any two boundaries of any scheme."""
+    if rules.tick is None:
+        return 0.0
+    widths = (
+        _width((rotation_layer({qubit: flip}, style, rules.real_z),), rules)
+        for qubit in qubits
+        for flip in FLIPS.values()
+    )
+    return float((max(widths) + rules.gap + 1) * rules.tick)
+
+
+Group = tuple[Layer, ...]
+
+
+def _train(qubit: str, layer: Layer, rules: PulseRules) -> tuple[list[int], int]:
+    """The lengths of a qubit's pulses in a layer, and the ticks that they take together."""
+    lengths = [0 if r.phase is None else rules.length(qubit, r.angle) for r in layer[qubit]]
+    return lengths, _span(lengths, rules.gap)
+
+
+def _span(lengths: list[int], gap: int) -> int:
+    return sum(lengths) + gap * max(0, sum(map(bool, lengths)) - 1)
+
+
+def _layer_width(layer: Layer, rules: PulseRules) -> int:
+    return max((_train(qubit, layer, rules)[1] for qubit in layer), default=0)
+
+
+def _width(group: Group, rules: PulseRules) -> int:
+    return _span([_layer_width(layer, rules) for layer in group], rules.gap)
+
+
+@dataclass(frozen=True)
+class _Timed:
+    """An evolution step with its place in the protocol and on the exact time line."""
+
+    number: int
+    step: Evolution
+    layers: Boundaries
+    start: Fraction
+    before: Group
+
+    @property
+    def intervals(self) -> list[Fraction]:
+        share = exact(self.step.duration) / self.step.cycles
+        return [weight * share for weight in self.step.scheme.weights]
+
+
+class _Scheduler:
+    def __init__(self, sequence: Sequence, rules: PulseRules) -> None:
+        self._sequence = sequence
+        self._rules = rules
+        self._steps: list[_Timed] = []
+        self._end = Fraction(0)
+        group: Group = ()
+        for number, step in enumerate(sequence.steps):
+            if isinstance(step, Rotate):
+                group += (rotation_layer(step.rotations, step.style, rules.real_z),)
+            elif step.duration > 0:
+                layers = scheme_boundaries(step.scheme, step.style, rules.real_z)
+                before = (*group, layers.opening)
+                self._steps.append(_Timed(number, step, layers, self._end, before))
+                self._end += exact(step.duration) * sum(step.scheme.weights)
+                group = (layers.closing,)
+        self._last_group = group
+        self._tick = rules.tick or self._finest_tick()
+        self._rounding = Fraction(0)
+
+    def _finest_tick(self) -> Fraction:
+        denominators = {time.denominator for timed in self._steps for time in timed.intervals}
+        return Fraction(1, math.lcm(10**9, *denominators))
+
+    def table(self, readout: Readout) -> PulseTable:
+        groups = [*(timed.before for timed in self._steps), self._last_group]
+        self._check_count()
+        for timed, after in zip(self._steps, groups[1:], strict=True):
+            self._check_room(timed, after)
+
+        duration = self._round(self._end)
+        blocks = [self._preparation(groups[0])]
+        for timed in self._steps:
+            blocks.append(Block(self._centred(timed.before, timed.start)))
+            blocks.extend(self._cycles(timed))
+        blocks.append(Block(self._centred(self._last_group, self._end)))
+        blocks.append(self._readout(readout, duration))
+        rounding = float(self._rounding * self._tick)
+        return PulseTable(self._tick, duration, tuple(_joined(blocks)), rounding)
+
+    def _preparation(self, first: Group) -> Block:
+        rules = self._rules
+        layer = rotation_layer(self._sequence.prepare, self._sequence.style, rules.real_z)
+        following = _width(first, rules)
+        end = -(following // 2 + rules.gap) if following else 0
+        return Block(self._place(layer, "prepare", end - _layer_width(layer, rules), align=1))
+
+    def _readout(self, readout: Readout, duration: int) -> Block:
+        rules = self._rules
+        layer = rotation_layer(readout.rotations, self._sequence.style, rules.real_z)
+        last = _width(self._last_group, rules)
+        # Even after no pulses the gap is kept, for preparation may end right here.
+        return Block(self._place(layer, "readout", duration + (last + 1) // 2 + rules.gap, align=0))
+
+    def _cycles(self, timed: _Timed) -> Iterator[Block]:
+        layers, cycles = timed.layers, timed.step.cycles
+        if not any(layers.inner):
+            return
+        *inner_times, length = accumulate(timed.intervals)
+        layers_in_cycle = [*zip(layers.inner, inner_times, strict=True), (layers.wrap, length)]
+
+        def play(numbers: range) -> tuple[Pulse, ...]:
+            return tuple(
+                pulse
+                for cycle in numbers
+                for layer, time in layers_in_cycle[: -1 if cycle == cycles - 1 else None]
+                for pulse in self._centred((layer,), timed.start + cycle * length + time)
+            )
+
+        # The last cycle ends in the closing pulses, so it stays out of the repeated block.
+        period = (length / self._tick).denominator
+        repeats = (cycles - 1) // period
+        if repeats < 2:
+            yield Block(play(range(cycles)))
+            return
+        yield Block(play(range(period)), repeats, int(period * length / self._tick))
+        yield Block(play(range(repeats * period, cycles)))
+
+    def _round(self, time: Fraction, width: int = 0) -> int:
+        """The tick at which something `width` ticks long starts, if it is centred on `time`."""
+        ticks = time / self._tick
+        centre = math.floor(ticks + Fraction(1, 2))
+        self._rounding = max(self._rounding, abs(centre + Fraction(width % 2, 2) - ticks))
+        return centre - width // 2
+
+    def _centred(self, group: Group, time: Fraction) -> tuple[Pulse, ...]:
+        if not any(group):
+            return ()
+        start = self._round(time, _width(group, self._rules))
+        pulses: tuple[Pulse, ...] = ()
+        gap = 0
+        for layer in group:
+            width = _layer_width(layer, self._rules)
+            start += gap if width else 0
+            pulses += self._place(layer, "scheme", start, align=0.5)
+            start += width
+            gap = self._rules.gap if width else gap
+        return pulses
+
+    def _place(self, layer: Layer, role: Role, start: int, align: float) -> tuple[Pulse, ...]:
+        """Lay out a layer from `start`; shorter trains lie left (0), centred or right (1)."""
+        width = _layer_width(layer, self._rules)
+        pulses = []
+        for qubit, rotations in layer.items():
+            lengths, span = _train(qubit, layer, self._rules)
+            time = start + int((width - span) * align)
+            for rotation, length in zip(rotations, lengths, strict=True):
+                pulses.append(Pulse(qubit, role, time, length, rotation.angle, rotation.phase))
+                time += length + self._rules.gap
+        return tuple(sorted(pulses, key=lambda pulse: pulse.start))
+
+    def _check_count(self) -> None:
+        total = 0
+        for timed in self._steps:
+            cycle = (*timed.layers.inner, timed.layers.wrap)
+            total += timed.step.cycles * sum(len(p) for layer in cycle for p in layer.values())
+            if total > MAX_PULSES:
+                raise InputError(
+                    f"the shot would have {total:,} pulses or more, and the limit is "
+                    f"{MAX_PULSES:,}; use fewer cycles, or `method: tailored`",
+                    ("steps", timed.number, "cycles"),
+                )
+
+    def _check_room(self, timed: _Timed, after: Group) -> None:
+        """Refuse intervals in which the pulses at their two ends would meet."""
+        if self._rules.tick is None:
+            return
+        layers, cycles = timed.layers, timed.step.cycles
+        inner = [_layer_width(layer, self._rules) for layer in layers.inner]
+        wrap = _layer_width(layers.wrap, self._rules)
+        first, last = _width(timed.before, self._rules), _width(after, self._rules)
+        # Three cycles hold every kind of neighbour that more would.
+        widths = [first, *([*inner, wrap] * min(cycles, 3))[:-1], last]
+        times = [Fraction(0), *accumulate(timed.intervals * min(cycles, 3))]
+        walls = [
+            (time, width)
+            for place, (time, width) in enumerate(zip(times, widths, strict=True))
+            if width or place in (0, len(widths) - 1)
+        ]
+        stretch = Fraction(0)
+        for (begin, left), (end, right) in pairwise(walls):
+            if not any(layers.inner):
+                end *= Fraction(cycles, min(cycles, 3))
+            needed = (left + 1) // 2 + right // 2 + (self._rules.gap if left or right else 0)
+            stretch = max(stretch, needed * self._tick / (end - begin))
+        if stretch > 1:
+            raise InputError(_too_short(timed.step, stretch), ("steps", timed.number, "duration"))
+
+
+def _too_short(step: Evolution, stretch: Fraction) -> str:
+    shortest = exact(step.duration) * stretch
+    # Round up to the digits shown, so that the duration offered does fit.
+    digit = Fraction(10) ** (math.floor(math.log10(shortest)) - 3)
+    offered = format_quantity(float(math.ceil(shortest / digit) * digit), "s")
+    fewer = f", or use fewer than {step.cycles} cycles" if step.cycles > 1 else ""
+    return (
+        f"{format_quantity(step.duration, 's')} leaves an interval too short for its pulses; "
+        f"the shortest duration that fits is {offered}{fewer}"
+    )
+
+
+def _joined(blocks: list[Block]) -> Iterator[Block]:
+    """Drop empty blocks and join neighbours that are played once."""
+    pending: list[Pulse] = []
+    for block in blocks:
+        if block.count == 1:
+            pending.extend(block.pulses)
+            continue
+        if pending:
+            yield Block(tuple(pending))
+            pending = []
+        yield block
+    if pending:
+        yield Block(tuple(pending))
