@@ -215,7 +215,8 @@ def _qutip_evolve(physics, timeline, state, decay=None):
         return unitary @ state if decay is None else unitary @ state @ unitary.dag()
 
     def generator(matrix):
-        return -1j * qutip.Qobj(matrix) if decay is None else qutip.liouvillian(qutip.Qobj(matrix))
+        operator = -1j * qutip.Qobj(matrix)
+        return operator if decay is None else qutip.spre(operator) - qutip.spost(operator)
 
     def constant(matrix, length, state):
         if decay is None:
