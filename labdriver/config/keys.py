@@ -54,7 +54,7 @@ class Shape:
     def __get_pydantic_core_schema__(
         self, source: Any, handler: GetCoreSchemaHandler
     ) -> CoreSchema:
-        return handler.generate_schema(Annotated[self.form, SkipValidation()])
+        return handler.generate_schema(Annotated[self.form, SkipValidation])
 
 
 def _key(description: str, default: Any = None) -> Any:

@@ -10,6 +10,12 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_jso
 from labdriver.backends.registry import backend_class, backend_names
 from labdriver.config.keys import TASK_KEYS, ProtocolKeys, SystemKeys
 
+_TOP_MODELS: dict[str, list[type[BaseModel]]] = {
+    "protocol": [ProtocolKeys],
+    "system": [SystemKeys],
+    "profile": [],
+}
+
 
 class _Generator(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
@@ -25,7 +31,7 @@ class _Generator(GenerateJsonSchema):
 def json_schema(kind: Literal["protocol", "system", "profile"]) -> dict[str, Any]:
     """The schema of one kind of file. It knows keys and types; only loading checks the rest."""
     profiles = {} if kind == "system" else _profile_types()
-    top: list[type[BaseModel]] = {"protocol": [ProtocolKeys], "system": [SystemKeys]}.get(kind, [])
+    top = _TOP_MODELS[kind]
     references, schema = models_json_schema(
         [(model, "validation") for model in (*top, *profiles.values())], schema_generator=_Generator
     )

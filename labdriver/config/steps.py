@@ -86,10 +86,8 @@ def _step(data: Any, key: Key, setting: Setting, reader: Reader) -> SchemeStep |
     for name in data:
         if name in keys.model_fields_set and name not in allowed:
             tasks = listing((task for task in TASK_KEYS if name in TASK_KEYS[task]), "and")
-            reader.report(
-                f"this is for {tasks}, not {keys.task}, whose keys are {listing(allowed[1:], 'and')}",
-                (*key, name),
-            )
+            own_keys = listing(allowed[1:], "and")
+            reader.report(f"this is for {tasks}; {keys.task} takes {own_keys}", (*key, name))
     needed = _NEEDS_ONE_OF.get(keys.task)
     if needed and not (given | (keys.model_fields_set - {"axis", "phase"})) & set(needed):
         reader.report(f"the task {keys.task} needs {listing(needed)}", key)

@@ -16,7 +16,7 @@ from labdriver.inputs.reader import Reader
 from labdriver.inputs.units import SHIFT, format_quantity, parse_quantity
 from labdriver.inputs.validation import salvage
 from labdriver.inputs.wording import show
-from labdriver.spins.system import Qubit, SpinSystem
+from labdriver.spins.system import Carrier, Qubit, SpinSystem
 from labdriver.spins.terms import Term
 
 _QUBITS_EXAMPLE = "{A: {species: 13C, offset: 2 kHz}, B: {species: 1H}}"
@@ -32,7 +32,8 @@ def read_system(data: Mapping[str, Any], key: Key, reader: Reader) -> SpinSystem
         return None
     before = len(reader.problems)
     read = [_qubit(name, entry, (*key, "qubits", name), reader) for name, entry in entries.items()]
-    qubits, carriers = tuple(qubit for qubit, _ in read), {}
+    qubits = tuple(qubit for qubit, _ in read)
+    carriers: dict[str, Carrier] = {}
     shifts = {qubit.name: shift for qubit, shift in read if shift is not None}
     is_sound = (
         len(reader.problems) == before and qubits and not failed & {"carriers", "spectrometer"}

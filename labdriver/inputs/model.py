@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,13 +10,21 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler, ValidationInfo, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    GetJsonSchemaHandler,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import CoreSchema
 
-from labdriver.errors import InputError
+from labdriver.errors import InputError, Key
 from labdriver.inputs.scalars import Plain, is_null, natural
 from labdriver.inputs.text import path_from, read_text
 from labdriver.inputs.units import parse_integer, parse_quantity, plain_characters
+from labdriver.inputs.wording import show
 
 
 class StrictModel(BaseModel):
@@ -40,6 +49,13 @@ class StrictModel(BaseModel):
         return {
             key: as_type(item, types[key]) if key in types else item for key, item in data.items()
         }
+
+    @field_validator("*")
+    @classmethod
+    def _check_free_form(cls, value: Any, info: ValidationInfo) -> Any:
+        if _has_any(cls.model_fields[str(info.field_name)].annotation):
+            _check_storable(value, ())
+        return value
 
 
 class FileText(StrictModel):
@@ -79,13 +95,32 @@ def alternatives(annotation: Any) -> list[Any]:
     return [annotation]
 
 
+def _has_any(annotation: Any) -> bool:
+    return annotation is Any or any(map(_has_any, get_args(annotation)))
+
+
+def _check_storable(value: Any, key: Key) -> None:
+    """Free-form values go to instruments and into JSON, so they too are finite and plain."""
+    if isinstance(value, Mapping | list | tuple):
+        for part, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            _check_storable(item, (*key, part))
+    elif isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"{value} is not allowed; use a finite number", key)
+    elif not isinstance(value, str | int | float | BaseModel | None):
+        raise InputError(
+            f"{show(value)} is not allowed; use a number, text, a list or a mapping", key
+        )
+
+
 def as_type(value: Any, annotation: Any) -> Any:
     """`value` with its scalars read as `annotation` asks. What does not fit is left to pydantic."""
     options = alternatives(annotation)
     if Any in options:
         return natural(value)
-    if is_null(value) and NoneType in options:
+    if is_null(value) and (NoneType in options or object in options):
         return None
+    if object in options:
+        return value
     for option in options:
         origin, inner = get_origin(option), get_args(option)
         if origin in (dict, Mapping) and (value is None or isinstance(value, Mapping)):
@@ -110,7 +145,8 @@ def _scalar(value: Any, options: list[Any]) -> Any:
     literals = [c for option in options if get_origin(option) is Literal for c in get_args(option)]
     text = plain_characters(value)
     for choice in (*literals, *((True, False) if str in options and bool in options else ())):
-        if text == choice or (not isinstance(choice, str) and natural(Plain(text)) == choice):
+        read = text if isinstance(choice, str) else natural(Plain(text))
+        if read == choice and isinstance(read, bool) == isinstance(choice, bool):
             return choice
     folded = [c for c in literals if isinstance(c, str) and c.lower() == text.lower()]
     if len(folded) == 1:

@@ -212,8 +212,9 @@ class _Builder:
 
 def _splits_number(left: Any, right: Any) -> bool:
     """Whether two scalars are a whole number and digits with nothing but a comma between."""
-    return (
-        type(left) is type(right) is yaml.ScalarEvent
+    are_scalars = type(left) is type(right) is yaml.ScalarEvent
+    return bool(
+        are_scalars
         and right.value[:1].isdigit()
         and left.value.lstrip("+-\u2212").isdigit()
         and not (left.style or right.style)
