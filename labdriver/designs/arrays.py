@@ -47,6 +47,7 @@ def schur_array(length: int) -> SchurArray:
 
     Appendix B on H(4) gives `length`/4 sets, and its other rows repeat four times.
     Any array of a quarter of the length can take their place, which adds its sets to the paper's.
+    Those come first, so that a row of the first set times one of the second lies in a third.
     """
     if length.bit_count() == 1:
         return sylvester_array(length.bit_length() - 1)
@@ -58,7 +59,7 @@ def schur_array(length: int) -> SchurArray:
         # rows with it: the sum of the first two outer sets.
         inner = schur_array(length // 4).sets if capacity(length // 4) > 1 else generalized[1:2]
         name = f"Schur sets from GH(4, {length // 16})"
-        return SchurArray(np.vstack([outer, np.tile(inner, 4)]), none, name)
+        return SchurArray(np.vstack([np.tile(inner, 4), outer]), none, name)
     if length % 8 == 0:
         half = schur_array(length // 2)
         return SchurArray(np.tile(half.sets, 2), none, f"{half.construction}, twice")

@@ -107,9 +107,10 @@ class Certificate:
     @cached_property
     def effects(self) -> tuple[Effect, ...]:
         """Every term of the model by outcome, or, for a tailored scheme, the system's terms."""
-        parts = [*self._listed_effects()] if self.goal.tailored else [*self._coupling_effects()]
-        if not self.goal.tailored or self.goal.local is not None:
-            parts += self._local_effects()
+        if self.goal.tailored:
+            parts = [*self._listed_effects()]
+        else:
+            parts = [*self._coupling_effects(), *self._local_effects()]
         effects = []
         for outcome in _OUTCOMES:
             for qubits in (2, 1):
@@ -187,17 +188,17 @@ class Certificate:
 
     def _listed_effects(self) -> Iterator[Effect]:
         for term, wanted in self.goal.factors.items():
-            qubits = len(term.factors)
-            if term not in self.goal.ignored and self.goal.default(qubits) is None:
-                yield Effect(_NAMED.get(wanted, "rescaled"), qubits, 1, (term,))
+            if term not in self.goal.ignored:
+                yield Effect(_NAMED.get(wanted, "rescaled"), len(term.factors), 1, (term,))
 
     def _describe(self, effect: Effect) -> str:
         noun = "local terms" if effect.qubits == 1 else "couplings"
         total = sum(other.count for other in self.effects if other.qubits == effect.qubits)
         plain = effect.outcome in _NAMED.values()
         if plain and effect.count == total > 1:
-            known = self.goal.tailored and self.goal.default(effect.qubits) is None
-            return f"all {total} {noun}" + (" of this system" if known else "")
+            scope = " above the threshold" if self.goal.ignored else " of this system"
+            known = self.goal.tailored and effect.qubits == 2
+            return f"all {total} {noun}" + (scope if known else "")
         if effect.outcome == "removed" and effect.count > _EXAMPLES:
             return f"the other {effect.count} {noun}"
         names = [

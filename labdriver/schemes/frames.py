@@ -5,7 +5,7 @@ Bit 0 says that a frame negates z, and bit 1 that it negates x: I, X, Z, Y are 0
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,11 @@ LETTERS = "IXZY"
 MODEL_AXES: dict[Model, tuple[Axis, ...]] = {"zz": ("z",), "general": AXES}
 # A frame negates an axis when it has an odd number of that axis's bits.
 AXIS_BITS: dict[Axis, int] = {"z": 1, "x": 2, "y": 3}
+
+
+def other_axes(axis: Axis) -> tuple[Axis, Axis]:
+    place = AXES.index(axis)
+    return AXES[place - 2], AXES[place - 1]
 
 
 def to_codes(frames: Sequence[str]) -> Codes:
@@ -47,6 +52,13 @@ def from_signs(sz: Signs, sx: Signs | None = None) -> Codes:
     """The frames with these signs. Without `sx` they are I and X."""
     codes = (sz < 0).astype(np.uint8)
     return codes if sx is None else codes | (sx < 0).astype(np.uint8) << 1
+
+
+def from_two_axes(rows: Mapping[Axis, Signs]) -> Codes:
+    """The frames with the given signs on two axes. The third has their product."""
+    first, second, *_ = rows.values()
+    product = first * second
+    return from_signs(rows.get("z", product), rows.get("x", product))
 
 
 def pulses_by_row(codes: Codes) -> NDArray[np.int64]:
