@@ -4,6 +4,7 @@ A tone of Rabi frequency Ω(t) at Δ below a qubit gives it the AC Stark phase �
 turns. Each qubit's own tones follow the phase s that it has gathered, and a π pulse takes it
 out altogether, since Rz(s) R_φ(π) = R_{φ+s/2}(π). That will not do for an idle qubit with x or y
 terms, which do not follow its frame: it gets a weak detuned tone with the opposite shift.
+A neighbouring tone also weakens a qubit's own by Ω²/4Δ², which its amplitude makes up for.
 """
 
 from __future__ import annotations
@@ -195,10 +196,21 @@ class _Frames:
 
     def _pull(self, tone: Tone, qubit: str) -> float:
         """The Stark phase that a tone gives a qubit."""
-        distance = self._offsets[qubit] - self._offsets[tone.qubit] - tone.detuning
         if tone.qubit == qubit and not tone.detuning:
             return 0.0
-        return tone.rabi**2 * self._envelope.energy * self._tick / (2 * distance)
+        return tone.rabi**2 * self._envelope.energy * self._tick / (2 * self._distance(tone, qubit))
+
+    def _distance(self, tone: Tone, qubit: str) -> float:
+        return self._offsets[qubit] - self._offsets[tone.qubit] - tone.detuning
+
+    def _weakening(self, tone: Tone, everything: list[Tone]) -> float:
+        """The share of a tone's effect that is lost: Ω²/4Δ² for each tone beside it."""
+        return sum(
+            (other.rabi / (2 * self._distance(other, tone.qubit))) ** 2
+            * self._envelope.overlap(other.start - tone.start)
+            for other in everything
+            if other.qubit != tone.qubit
+        )
 
     def _cancelling(self, tones: list[Tone], length: int) -> list[Tone]:
         """Tones that take out the Stark phases of the idle qubits with x or y terms."""
@@ -242,6 +254,7 @@ class _Frames:
                     for at, pull in pulls
                     if abs(at - tone.start) < len(self._envelope)
                 )
-                corrected.append(replace(tone, phase=phase, pulls=overlapping))
+                rabi = tone.rabi * (1 + self._weakening(tone, everything))
+                corrected.append(replace(tone, rabi=rabi, phase=phase, pulls=overlapping))
             self._stark[qubit] = at_end if absorbing is None else 0.0
         return [*corrected, *cancelling]

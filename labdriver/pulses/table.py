@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal
 
+from labdriver.inputs.units import format_quantity
+
 Role = Literal["prepare", "scheme", "readout"]
 
 COLUMNS = ("qubit", "role", "axis", "phase", "angle", "start", "length")
@@ -124,3 +126,19 @@ class PulseTable:
         writer.writeheader()
         writer.writerows(self.rows())
         return text.getvalue()
+
+    def __str__(self) -> str:
+        width = max([len("qubit"), *(len(p.qubit) for block in self.blocks for p in block.pulses)])
+        lines = [
+            f"{'qubit':<{width}}  role     axis  phase/°  angle/°      start/µs   length/µs",
+            *(
+                f"{row['qubit']:<{width}}  {row['role']:<7}  {row['axis']:<4}  "
+                + (" " * 7 if row["phase"] is None else f"{row['phase']:7.2f}")
+                + f"  {row['angle']:7.2f}  {row['start'] * 1e6:12.4f}  {row['length'] * 1e6:10.4f}"
+                for row in self.rows()
+            ),
+            f"{self.pulse_count} pulses; the steps take "
+            f"{format_quantity(self.seconds(self.duration), 's')}; "
+            f"rounding moves no pulse by more than {format_quantity(self.rounding, 's')}",
+        ]
+        return "\n".join(lines)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -61,6 +61,7 @@ class Envelope:
     """The one shape that all tones have, with a value of at most 1 for each tick."""
 
     values: NDArray[np.float64]
+    _overlaps: dict[int, float] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -76,6 +77,14 @@ class Envelope:
     @cached_property
     def _delivered(self) -> NDArray[np.float64]:
         return np.concatenate([[0.0], np.cumsum(self.values**2) / self.energy])
+
+    def overlap(self, lag: int) -> float:
+        """The mean square height of a tone that starts `lag` ticks later, over this one's area."""
+        lag = abs(lag)  # envelopes are symmetric
+        if lag not in self._overlaps:
+            later = self.values[: max(0, len(self) - lag)]
+            self._overlaps[lag] = float(self.values[lag:] @ later**2) / self.area
+        return self._overlaps[lag]
 
     def delivered(self, tick: int) -> float:
         """The share of a tone's energy that comes before `tick`."""
