@@ -52,3 +52,7 @@ class InstrumentError(LabdriverError, RuntimeError):
 
 class StorageError(LabdriverError, RuntimeError):
     """Results could not be written or read. The command line exits with status 1."""
+
+
+class LabdriverWarning(UserWarning):
+    """A reason to doubt a result, which does not stop the run."""

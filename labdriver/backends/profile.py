@@ -13,6 +13,21 @@ from labdriver.inputs.quantities import Ratio, Seconds, Species
 from labdriver.inputs.units import format_quantity
 from labdriver.spins.system import Qubit, SpinSystem
 
+# A Station only logs an option that it does not know, so a misspelt limit would pass.
+ParameterOption = Literal[
+    "alias",
+    "initial_value",
+    "inter_delay",
+    "label",
+    "limits",
+    "monitor",
+    "offset",
+    "post_delay",
+    "scale",
+    "step",
+    "unit",
+]
+
 
 class Profile(StrictModel):
     """A hardware profile. Each back end's subclass adds its own keys."""
@@ -29,7 +44,7 @@ class InstrumentEntry(StrictModel):
     type: str = Field(description="The driver's class, as module.Class; imported on hardware only")
     address: str | None = None
     init: dict[str, Any] = Field(default_factory=dict)
-    parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    parameters: dict[str, dict[ParameterOption, Any]] = Field(default_factory=dict)
 
 
 class Safety(StrictModel):
@@ -71,7 +86,8 @@ class Safety(StrictModel):
             problems.append(
                 Problem(
                     f"the shot needs a duty cycle of {pulsed / (shot + delay):.2%}, and the limit "
-                    f"is {self.duty_cycle:.2%}; use fewer cycles, or a repetition_delay of {enough}",
+                    f"is {self.duty_cycle:.2%}; use fewer cycles, or a repetition_delay of "
+                    f"{enough}",
                     ("instrument", "safety", "duty_cycle"),
                 )
             )

@@ -18,6 +18,11 @@ from labdriver.backends.profile import InstrumentEntry
 from labdriver.errors import InputError, InstrumentError, Key, LabdriverError
 
 
+class _OwnStation(Station):
+    def load_config_files(self, *filenames: str) -> None:
+        """Ignore the lab's default Station file, whose entries would replace the profile's."""
+
+
 def free_name(stem: str) -> str:
     """A name that no open instrument has."""
     names = (f"{stem}_{number}" if number > 1 else stem for number in itertools.count(1))
@@ -52,7 +57,7 @@ def open_instrument(
         "type": f"{driver.__module__}.{driver.__name__}",
         "parameters": entry.parameters,
     }
-    station = Station(default=False, use_monitor=False)
+    station = _OwnStation(default=False, use_monitor=False)
     station.load_config(json.dumps({"instruments": {name: described}}))
     # Drivers print a greeting, which would spoil JSON on standard output.
     with instrument_errors(f"connecting to {stem}"), redirect_stdout(io.StringIO()):

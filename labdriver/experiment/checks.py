@@ -1,0 +1,130 @@
+"""Everything that can be known about a run before anything is sent."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from labdriver.errors import InputError, Key, Problem
+from labdriver.experiment.plan import SAMPLE_SETTINGS, Plan, Settings, describe
+from labdriver.inputs.units import format_quantity
+from labdriver.pulses.sequence import Evolution, Sequence
+from labdriver.schemes.accuracy import estimate_error
+from labdriver.schemes.scheme import Scheme
+
+TOLERATED_INFIDELITY = 1e-3
+"""Beyond this estimate a scheme's first-order proof no longer says what will be measured."""
+
+_MOST_NOTES = 8
+_MOST_FAILURES = 50
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A protocol that compiles at every sweep point, within all of the profile's limits.
+
+    Attributes:
+        readouts: The shots in different bases that each point takes.
+        schemes: Those of the first point, one for each step that is not a rotation.
+    """
+
+    points: int
+    readouts: int
+    schemes: tuple[Scheme, ...]
+    warnings: tuple[str, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "points": self.points,
+            "readouts": self.readouts,
+            "schemes": [scheme.to_json() for scheme in self.schemes],
+            "warnings": list(self.warnings),
+        }
+
+
+def check_plan(plan: Plan) -> Checked:
+    """Compile every point. Raises one InputError with each distinct problem."""
+    findings = _Findings()
+    # Points that differ only in the sample's errors play the same programs.
+    distinct = {
+        tuple(item for item in plan.settings(index).items() if item[0] not in SAMPLE_SETTINGS)
+        for index in range(len(plan))
+    }
+    readouts = plan.readouts
+    for items in sorted(distinct):
+        settings = dict(items)
+        try:
+            sequence = plan.sequence(settings)
+            findings.estimate(plan, sequence, settings)
+            for readout in readouts:
+                compiled = plan.compile(sequence, readout)
+                findings.rounding = max(findings.rounding, compiled.table.rounding)
+                findings.note(compiled.program.notes)
+        except InputError as error:
+            findings.fail(error, settings if len(distinct) > 1 else None)
+            if findings.failures >= _MOST_FAILURES:
+                break
+    if findings.failures:
+        raise InputError(findings.problems())
+    steps = plan.sequence(plan.settings(0)).steps
+    schemes = tuple(step.scheme for step in steps if isinstance(step, Evolution))
+    warnings = (*plan.backend.warnings, *findings.warnings())
+    return Checked(len(plan), len(readouts), schemes, warnings)
+
+
+class _Findings:
+    """Keeps the first problem at each key and the worst of each warning, whatever the sweep."""
+
+    def __init__(self) -> None:
+        self.rounding = 0.0
+        self.failures = 0
+        self._problems: dict[Key, tuple[list[Problem], Settings | None, int]] = {}
+        self._notes: dict[str, None] = {}
+        self._more_notes = False
+        self._inaccurate: dict[int, tuple[float, str]] = {}
+
+    def fail(self, error: InputError, settings: Settings | None) -> None:
+        self.failures += 1
+        for key in dict.fromkeys(problem.key for problem in error.problems):
+            alike = [problem for problem in error.problems if problem.key == key]
+            first, where, count = self._problems.get(key, (alike, settings, 0))
+            self._problems[key] = first, where, count + 1
+
+    def problems(self) -> Iterator[Problem]:
+        for problems, settings, count in self._problems.values():
+            at_least = "at least " if self.failures >= _MOST_FAILURES else ""
+            others = f" and {at_least}{count - 1} more" if count > 1 else ""
+            where = f" (at the point with {describe(settings)}{others})" if settings else ""
+            yield from (replace(problem, message=problem.message + where) for problem in problems)
+
+    def note(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            if note in self._notes or len(self._notes) < _MOST_NOTES:
+                self._notes[note] = None
+            else:
+                self._more_notes = True
+
+    def estimate(self, plan: Plan, sequence: Sequence, settings: Settings) -> None:
+        for number, step in enumerate(sequence.steps):
+            if not isinstance(step, Evolution) or not step.duration:
+                continue
+            error = estimate_error(step.scheme, plan.protocol.system, step.duration, step.cycles)
+            worst, _ = self._inaccurate.get(number, (TOLERATED_INFIDELITY, ""))
+            if error.infidelity >= worst:
+                self._inaccurate[number] = (
+                    error.infidelity,
+                    f"steps[{number}]: terms that do not commute leave an estimated infidelity of "
+                    f"{error.infidelity:.2g} at {describe(settings)}; "
+                    f"use cycles: {error.cycles_for(TOLERATED_INFIDELITY)} to bring it under "
+                    f"{TOLERATED_INFIDELITY:g}",
+                )
+
+    def warnings(self) -> Iterator[str]:
+        yield from (message for _, message in self._inaccurate.values())
+        if self.rounding:
+            moved = format_quantity(float(f"{self.rounding:.3g}"), "s")
+            yield f"rounding to the instrument's grid moves pulses by up to {moved}"
+        yield from self._notes
+        if self._more_notes:
+            yield "further points are padded or rounded in the same way"
