@@ -1,0 +1,1 @@
+"""What the back ends for SCPI instruments with a waveform sequencer share."""
