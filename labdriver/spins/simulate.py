@@ -1,184 +1,121 @@
-"""Evolve a spin system through a timeline."""
+"""Evolve a spin system through a timeline, by the method that suits the problem.
+
+>>> from labdriver.spins.system import Qubit
+>>> from labdriver.spins.terms import Term
+>>> from labdriver.spins.timeline import Delay, Kick, Rotation
+>>> system = SpinSystem((Qubit("A"), Qubit("B")), {Term.parse("A.z*B.z"): 100.0})
+>>> state = evolve(system, (Kick({"A": Rotation(90, 90)}), Delay(0.005)))
+>>> round(state.expect(Term.parse("A.y*B.z")), 9)
+1.0
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labdriver.errors import InputError
+from labdriver.spins import limits
+from labdriver.spins.engine import KetEngine, engine_for
 from labdriver.spins.imperfections import Imperfections
+from labdriver.spins.ising import Ising, solvable
+from labdriver.spins.network import Group, Network
+from labdriver.spins.operators import Array, kron
+from labdriver.spins.parts import Density, Kets, Part
+from labdriver.spins.schedule import Reader, Schedule, bounded, restrict
+from labdriver.spins.state import Member, State
 from labdriver.spins.system import SpinSystem
-from labdriver.spins.terms import Term
-from labdriver.spins.timeline import Delay, Drive, Kick, Repeat, Timeline
+from labdriver.spins.timeline import Timeline
 
-Matrix = NDArray[Any]
+__all__ = ["Spread", "State", "check_size", "evolve", "propagator"]
+
+#: A map that keeps the order of its items, and may send them to other processes.
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 PERFECT = Imperfections()
-_PAULI = {
-    "x": np.array([[0, 1], [1, 0]], complex),
-    "y": np.array([[0, -1j], [1j, 0]]),
-    "z": np.array([[1, 0], [0, -1]], complex),
-}
+
+_Job = tuple[Group, Schedule]
 
 
-def _pauli(system: SpinSystem, factors: Iterable[tuple[str, str]]) -> Matrix:
-    axes = dict(factors)
-    return reduce(np.kron, [_PAULI[axes[q]] if q in axes else np.eye(2) for q in system.names])
+def _ensemble_size(errors: Imperfections) -> int:
+    for name in ("noise", "b0_spread", "rf_spread"):
+        if not 0 <= getattr(errors, name) < np.inf:
+            raise InputError(f"{name} is {getattr(errors, name)}; use 0 or more")
+    if errors.ensemble < 1:
+        raise InputError(f"ensemble is {errors.ensemble}; use 1 or more")
+    return errors.ensemble if errors.noise or errors.b0_spread or errors.rf_spread else 1
 
 
-def _exp(hamiltonian: Matrix, time: float) -> Matrix:
-    levels, vectors = np.linalg.eigh(hamiltonian)
-    phases = np.exp(-1j * time * levels)[..., None, :]
-    return np.asarray((vectors * phases) @ vectors.conj().swapaxes(-1, -2))
+def draw_ensemble(
+    errors: Imperfections, n: int, seed: int | tuple[int, ...]
+) -> list[tuple[Array, float]]:
+    """For each member, the further z term of each qubit in Hz, and the factor on its fields."""
+    members = []
+    for draws in np.random.default_rng(seed).normal(size=(_ensemble_size(errors), n + 2)):
+        shifts = errors.detuning + errors.b0_spread * draws[0] + errors.noise * draws[2:]
+        members.append((shifts, (1 + errors.amplitude_error) * (1 + errors.rf_spread * draws[1])))
+    return members
 
 
-class _Member:
-    """One member of the ensemble, in dense matrices."""
-
-    def __init__(self, system: SpinSystem, shifts: Matrix, gain: float, flip_flop: bool) -> None:
-        self.system, self.gain, self.time = system, gain, 0.0
-        self.spin = {(q, a): _pauli(system, [(q, a)]) / 2 for q in system.names for a in "xyz"}
-        self.z = np.array([self.spin[q, "z"].diagonal().real for q in system.names])
-        self.shift = np.diag(2 * np.pi * shifts @ self.z).astype(complex)
-        self.offsets = 2 * np.pi * np.array([q.offset for q in system.qubits]) @ self.z
-        self.always = self.hamiltonian(system.terms)
-        self.swap = np.zeros_like(self.shift)
-        for term in system.scalar if flip_flop else ():
-            a, b = term.qubits
-            if system.qubit(a).species == system.qubit(b).species:
-                for axis in "xy":
-                    product = self.spin[a, axis] @ self.spin[b, axis]
-                    self.swap += 2 * np.pi * system.terms[term] * product
-        self.density = np.diag(np.eye(len(self.shift), dtype=complex)[0])
-        if system.initial == "thermal":
-            self.density = np.diag(1 + 2 * self.z.sum(0) + 0j) / len(self.shift)
-
-    def hamiltonian(self, terms: Mapping[Term, float]) -> Matrix:
-        return self.shift + sum(
-            2 * np.pi * f / 2 ** len(t.factors) * _pauli(self.system, t.factors)
-            for t, f in terms.items()
-        )
-
-    def carried(self, fields: Matrix, step: float) -> Matrix:
-        """The product of steps under `fields`, which are constant in the carriers' frames."""
-        times = self.time + step * (np.arange(len(fields)) + 0.5)
-        frames = np.exp(-1j * np.outer(times, self.offsets))
-        always = frames[:, :, None] * self.always * frames.conj()[:, None, :]
-        steps = _exp(fields + always + self.swap + np.diag(self.offsets), step)
-        before = np.exp(-1j * self.time * self.offsets)
-        self.time += step * len(fields)
-        after = np.exp(1j * self.time * self.offsets)
-        return np.asarray(after[:, None] * reduce(lambda u, v: v @ u, steps) * before)
-
-    def steps(self, timeline: Timeline) -> Iterator[tuple[Matrix, float]]:
-        for event in timeline:
-            if isinstance(event, Repeat):
-                for _ in range(event.count):
-                    yield from self.steps(event.body)
-            elif isinstance(event, Kick):
-                total = np.zeros_like(self.shift)
-                for q, turn in event.rotations.items():
-                    axis = self.spin[q, "z"]
-                    if turn.phase is not None:
-                        phase = math.radians(turn.phase)
-                        axis = self.spin[q, "x"] * math.cos(phase)
-                        axis = self.gain * (axis + self.spin[q, "y"] * math.sin(phase))
-                    total += math.radians(turn.angle) * axis
-                yield _exp(total, 1), 0
-            elif isinstance(event, Drive):
-                fields = sum(
-                    f.samples.real[:, None, None] * sum(self.spin[q, "x"] for q in f.qubits)
-                    + f.samples.imag[:, None, None] * sum(self.spin[q, "y"] for q in f.qubits)
-                    for f in event.fields
-                )
-                fields = np.asarray(2 * np.pi * self.gain * fields)
-                yield self.carried(fields, event.step), event.duration
-            else:
-                yield from self.wait(event)
-
-    def wait(self, delay: Delay) -> Iterator[tuple[Matrix, float]]:
-        count = 64 if any(q.t1 or q.t2 for q in self.system.qubits) else 1
-        step = delay.duration / count
-        unitary = _exp(self.always if delay.terms is None else self.hamiltonian(delay.terms), step)
-        for _ in range(count):
-            if delay.terms is None and self.swap.any():
-                yield self.carried(np.zeros_like(self.swap)[None], step), step
-            else:
-                self.time += step
-                yield unitary, step
-
-    def relax(self, time: float) -> None:
-        size = len(self.density)
-        for k, q in enumerate(self.system.qubits):
-            rate = 1 / q.t1 if q.t1 else 0
-            block = self.density.reshape(2**k, 2, size >> k + 1, 2**k, 2, -1)
-            for a in (0, 1):
-                block[:, a, :, :, 1 - a] *= math.exp(-time * (1 / q.t2 if q.t2 else rate / 2))
-            lost = -math.expm1(-time * rate)
-            moved = lost * block[:, 1, :, :, 1]
-            if self.system.initial == "thermal":
-                moved = (moved - lost * block[:, 0, :, :, 0]) / 2
-                self.density += np.diag(2 * lost * self.z[k] / size)
-            block[:, 0, :, :, 0] += moved
-            block[:, 1, :, :, 1] -= moved
+def _read(system: SpinSystem, timeline: Timeline, flip_flop: bool) -> tuple[Network, Schedule]:
+    reader = Reader(system)
+    schedule = reader.read(timeline)
+    return Network(system, flip_flop, reader.replacements), schedule
 
 
-@dataclass(frozen=True)
-class State:
-    """The spins at the end of a timeline, in their own frames."""
-
-    system: SpinSystem
-    members: Sequence[_Member]
-
-    def expect(self, term: Term) -> float:
-        """The expectation value of a product of Pauli matrices."""
-        pauli = _pauli(self.system, term.factors).T
-        return float(np.mean([np.sum(pauli * m.density).real for m in self.members]))
-
-    def populations(self) -> NDArray[np.float64]:
-        """The z-basis probabilities; the first qubit is most significant and bit 0 is +z."""
-        return np.asarray(np.mean([m.density.diagonal().real for m in self.members], axis=0))
-
-    def draw(self, shots: int, rng: np.random.Generator) -> NDArray[np.uint8]:
-        """Bits measured along z, of shape (shots, qubits)."""
-        weights = self.populations().clip(0)
-        drawn = rng.choice(len(weights), shots, p=weights / weights.sum())
-        return (drawn[:, None] >> np.arange(len(self.system.qubits))[::-1] & 1).astype(np.uint8)
-
-    def signal(self, qubits: Sequence[str], step: float, points: int) -> NDArray[np.complex128]:
-        """Σ (<X> + i<Y>) in the carrier's frame, from the end of the timeline on."""
-        total, times = np.zeros(points, complex), step * np.arange(points)
-        for m in self.members:
-            levels, vectors = np.linalg.eigh(m.always + m.swap + np.diag(m.offsets))
-            turned = np.exp(1j * m.time * m.offsets)[:, None] * vectors
-            density = turned.conj().T @ m.density @ turned
-            for name in qubits:
-                q = self.system.qubit(name)
-                plus = 2 * (m.spin[name, "x"] + 1j * m.spin[name, "y"])
-                lines = (vectors.conj().T @ plus @ vectors) * density.T
-                rate = 1 / q.t2 if q.t2 else 0.5 / q.t1 if q.t1 else 0
-                for a, b in np.argwhere(abs(lines) > 1e-7):
-                    total += lines[a, b] * np.exp((1j * (levels[a] - levels[b]) - rate) * times)
-        return total / len(self.members)
+def _job(network: Network, schedule: Schedule, qubits: Array) -> _Job:
+    group = network.group(qubits)
+    return group, bounded(restrict(schedule, qubits, network.size), group)
 
 
-def check_size(
+def _require_time(jobs: Sequence[_Job], members: int) -> None:
+    engines = (engine_for(group, own, np.zeros(len(group.qubits)), 1) for group, own in jobs)
+    limits.require_time(engines, members)
+
+
+def _play(jobs: Sequence[_Job], member: tuple[Array, float]) -> tuple[Part, ...]:
+    shifts, gain = member
+    parts = []
+    for group, schedule in jobs:
+        engine = engine_for(group, schedule, shifts[group.qubits], gain)
+        states = engine.play(schedule, engine.start())
+        parts.append((Density if group.relaxes else Kets)(group.qubits, states, group.thermal))
+    return tuple(parts)
+
+
+def _evolve(
     system: SpinSystem,
-    *,
-    driven: bool,
-    flip_flop: bool = False,
-    imperfections: Imperfections = PERFECT,
-) -> None:
-    """Refuse a simulation that cannot be done."""
-    if len(system.qubits) > 10:
-        needed = 16 * 4 ** len(system.qubits) >> 20
-        raise InputError(f"a matrix needs {needed} MB; up to 10 qubits would fit", ("system",))
+    network: Network,
+    schedule: Schedule,
+    ensemble: Sequence[tuple[Array, float]],
+    spread: Spread = map,
+    closed_form: bool = False,
+) -> State:
+    gain = ensemble[0][1]
+    allowed = solvable(network, schedule, gain) & closed_form
+    solved = [qubits for qubits in network.members if allowed[qubits].all()]
+    rest = [qubits for qubits in network.members if not allowed[qubits].all()]
+    limits.require_memory(network, rest, len(ensemble))
+    jobs = [_job(network, schedule, qubits) for qubits in rest]
+    _require_time(jobs, len(ensemble))
+
+    ising = (
+        Ising.solve(network, schedule, np.sort(np.concatenate(solved)), gain) if solved else None
+    )
+    played = (spread if jobs and len(ensemble) > 1 else map)(partial(_play, jobs), ensemble)
+    return State(
+        system,
+        tuple(
+            Member(shifts, parts, ising and ising.shifted(shifts[ising.qubits]))
+            for (shifts, _), parts in zip(ensemble, played, strict=True)
+        ),
+        tuple(group for group, _ in jobs),
+        sum(event.length for event in schedule),
+        partial(_evolve, system, network, schedule, ensemble),
+    )
 
 
 def evolve(
@@ -190,19 +127,48 @@ def evolve(
     flip_flop: bool = False,
     spread: Spread = map,
 ) -> State:
-    """The state after `timeline`, starting from `system.initial`."""
-    check_size(system, driven=True)
-    errors, rng, members = imperfections, np.random.default_rng(seed), []
-    for _ in range(errors.ensemble if errors.noise or errors.b0_spread or errors.rf_spread else 1):
-        shifts = rng.normal(errors.detuning, errors.noise, len(system.qubits))
-        gain = (1 + errors.amplitude_error) * rng.normal(1, errors.rf_spread)
-        member = _Member(system, shifts + rng.normal(0, errors.b0_spread), gain, flip_flop)
-        for unitary, time in member.steps(timeline):
-            member.relax(time / 2)
-            member.density = unitary @ member.density @ unitary.conj().T
-            member.relax(time / 2)
-        members.append(member)
-    return State(system, members)
+    """The state after `timeline`, from `system.initial`, with T1 and T2 where qubits have them.
+
+    Args:
+        system: Its terms hold in the qubits' own frames, during pulses too.
+        timeline: A `Delay` with terms of its own has those alone, without flip-flop terms;
+            relaxation and imperfections go on.
+        imperfections: They scale fields and kicks about x and y, and add z terms.
+        seed: Draws the ensemble.
+        flip_flop: Adds J(IxIx + IyIy), in the carrier's frame, for each scalar coupling between
+            spins of one species.
+        spread: Evaluates the members of an ensemble. The result does not depend on it.
+
+    Raises:
+        InputError: If the simulation would not fit in memory, or would take more than a day.
+    """
+    network, schedule = _read(system, timeline, flip_flop)
+    ensemble = draw_ensemble(imperfections, network.size, seed)
+    return _evolve(system, network, schedule, ensemble, spread, not imperfections.rf_spread)
+
+
+def check_size(
+    system: SpinSystem,
+    *,
+    driven: bool,
+    flip_flop: bool = False,
+    imperfections: Imperfections = PERFECT,
+) -> None:
+    """Refuse a system that even a modest timeline could not be simulated on.
+
+    `driven` says whether timelines will hold Drives. Without them, kicks between the first and
+    the last are taken to be π pulses; `evolve` checks again with the timeline at hand.
+
+    Raises:
+        InputError: With the memory or time needed, and what would fit.
+    """
+    network, members = Network(system, flip_flop), _ensemble_size(imperfections)
+    perfect = not (driven or imperfections.amplitude_error or imperfections.rf_spread)
+    allowed = solvable(network, (), 1) & perfect
+    rest = [qubits for qubits in network.members if not allowed[qubits].all()]
+    limits.require_memory(network, rest, members)
+    jobs = [(network.group(qubits), limits.modest_shot(driven, len(qubits))) for qubits in rest]
+    _require_time(jobs, members)
 
 
 def propagator(
@@ -212,11 +178,20 @@ def propagator(
     imperfections: Imperfections = PERFECT,
     flip_flop: bool = False,
 ) -> NDArray[np.complex128]:
-    """The unitary of `timeline` in the qubits' frames, without relaxation or an ensemble."""
-    check_size(system, driven=True)
-    shifts = np.full(len(system.qubits), imperfections.detuning)
-    member = _Member(system, shifts, 1 + imperfections.amplitude_error, flip_flop)
-    unitary = np.eye(len(member.shift), dtype=complex)
-    for step, _ in member.steps(timeline):
-        unitary = step @ unitary
-    return unitary
+    """The unitary of `timeline` in the qubits' frames, with the first qubit most significant.
+
+    Relaxation and the ensemble are left out; `amplitude_error` and `detuning` apply.
+    """
+    n = len(system.qubits)
+    limits.require_unitary(n)
+    network, schedule = _read(system, timeline, flip_flop)
+    network.recovery = network.decay = np.zeros(n)
+    engines = []
+    for qubits in network.members:
+        shifts = np.full(len(qubits), float(imperfections.detuning))
+        gain = 1 + imperfections.amplitude_error
+        engines.append(KetEngine(*_job(network, schedule, qubits), shifts, gain))
+    limits.require_time(engines, 1, whole=True)
+    unitary = kron([e.play(e.schedule, np.eye(e.width, dtype=complex)).T for e in engines])
+    order = np.argsort(np.concatenate(network.members))
+    return unitary.reshape((2,) * 2 * n).transpose(*order, *order + n).reshape(unitary.shape)
