@@ -9,14 +9,16 @@ from pathlib import Path
 
 from labdriver.config.values import frequency, qubit_name, qubit_pair
 from labdriver.errors import InputError
+from labdriver.inputs.documents import collector_paused
 from labdriver.inputs.spreadsheet import DecimalMarks, Row, Sheet
 from labdriver.inputs.wording import listing, show
 from labdriver.spins.terms import QUBIT_NAME, Axis, Term
 
+_MOST_TITLE_ROWS = 1000
 _NOTHING = frozenset(("", "-", "--", "---", "0"))
 _NUMERIC = re.compile(r"[+-]?[.,]?\d")
 _STATED_UNIT = re.compile(r"(?:\bin |[(\[/_]|^J |^) ?([kMm]?Hz|[kM]?rad/s)\b")
-_PAIR = re.compile(rf"({QUBIT_NAME.pattern}) ?- ?{QUBIT_NAME.pattern}")
+_PAIR = re.compile(rf"{QUBIT_NAME.pattern} ?- ?{QUBIT_NAME.pattern}")
 
 
 @dataclass(slots=True)
@@ -27,6 +29,7 @@ class _Cell:
     text: str
 
 
+@collector_paused()
 def load_couplings(path: Path, names: Sequence[str]) -> dict[Term, float]:
     """The zz terms of a table, in Hz. Pairs whose cell is empty or zero have none."""
     sheet = Sheet(path)
@@ -34,6 +37,12 @@ def load_couplings(path: Path, names: Sequence[str]) -> dict[Term, float]:
     # A line of text on its own is a title or a note.
     rows = [row for row in sheet.rows if not _is_note(row, known)]
     start, layout = _find_table(rows, known, sheet)
+    for comment in sheet.comments if layout == "bare" else ():
+        # NumPy's savetxt writes its header as a comment.
+        heads = [cell for cell in comment.cells if cell]
+        if comment.line < rows[start].line and len(heads) > 1 and known.keys() >= set(heads[1:]):
+            rows[:start], start, layout = [Row(comment.line, heads)], 0, "matrix"
+            break
     body = rows[start + (layout == "matrix") :]
     if not body:
         raise sheet.refusal("the table has a header and no rows", rows[start].line)
@@ -43,7 +52,7 @@ def load_couplings(path: Path, names: Sequence[str]) -> dict[Term, float]:
         cells = list(_matrix_cells(rows[start], body, known, sheet))
     else:
         cells = list(_bare_cells(body, known, sheet))
-    unit = _stated_unit([row for row in sheet.rows if row.line < body[0].line], sheet)
+    unit = _stated_unit([r for r in sheet.rows + sheet.comments if r.line < body[0].line], sheet)
     values = _values(cells, unit, sheet)
     terms = _symmetric(cells, values, names, sheet)
     sheet.raise_problems()
@@ -61,26 +70,30 @@ def _is_note(row: Row, known: dict[str, None]) -> bool:
 
 def _find_table(rows: list[Row], known: dict[str, None], sheet: Sheet) -> tuple[int, str]:
     """The first row that is no title, and the layout that it shows."""
-    for index, row in enumerate(rows):
+    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         first, *rest = row.cells[row.start :]
-        pair = _PAIR.fullmatch(first)
         has_numbers = any(_NUMERIC.match(cell) for cell in rest)
-        if has_numbers and pair and pair[1] in known:
-            return index, "pairs"
-        if has_numbers and len(rest) == 2 and QUBIT_NAME.fullmatch(rest[0]):
-            if first in known or rest[0] in known:
-                return index, "pairs"
-        elif (not has_numbers and any(cell in known for cell in rest)) or (
-            not rest and first in known and row.start
+        if _names_pair(row, known) and (
+            has_numbers or any(_names_pair(below, known) for below in rows[index + 1 : index + 2])
         ):
+            return index, "pairs"
+        heads = rest or ([first] if row.start else [])
+        if not has_numbers and any(cell in known for cell in heads):
             return index, "matrix"
-        elif first in known or all(_is_entry(cell) for cell in row.cells):
+        if first in known or all(_is_entry(cell) for cell in row.cells):
             return index, "bare"
     raise sheet.refusal(
         f"no row names the system's qubits ({listing(known, 'and')}); put their names above the "
         "columns and before the rows, or write rows such as A,B,72.4",
         sheet.rows[0].line,
     )
+
+
+def _names_pair(row: Row, known: dict[str, None]) -> bool:
+    cells = row.cells[row.start :]
+    names = cells[0].replace(" ", "").split("-") if _PAIR.fullmatch(cells[0]) else cells[:2]
+    is_two_names = len(names) == 2 and all(map(QUBIT_NAME.fullmatch, names))
+    return is_two_names and any(name in known for name in names)
 
 
 def _is_entry(cell: str) -> bool:
@@ -191,15 +204,12 @@ def _stated_unit(above: list[Row], sheet: Sheet) -> str:
 
 def _values(cells: list[_Cell], unit: str, sheet: Sheet) -> list[float | None]:
     marks = DecimalMarks([cell.text for cell in cells], sheet.separator)
-    parsed = dict.fromkeys(_NOTHING, 0.0)
     values: list[float | None] = []
     for cell in cells:
         try:
-            if cell.text not in parsed:
-                text = marks.with_point(cell.text)
-                is_bare = unit != "Hz" and text[-1].isdigit()
-                parsed[cell.text] = frequency(f"{text} {unit}" if is_bare else text)
-            values.append(parsed[cell.text])
+            text = "0" if cell.text in _NOTHING else marks.with_point(cell.text)
+            is_scaled = unit != "Hz" and text[-1].isdigit()
+            values.append(frequency(f"{text} {unit}" if is_scaled else text))
         except InputError as error:
             sheet.report(f"{cell.first}-{cell.second}: {error}", cell.row)
             values.append(None)
@@ -237,11 +247,12 @@ def _symmetric(
                     f"on line {above.row.line}; make them equal, or fill one triangle only",
                     below.row,
                 )
-    for a, b in twins:
+    while twins:
+        a, b = twins.pop()
         values[a] = values[a] or values[b]
     factors: list[tuple[str, Axis]] = [(name, "z") for name in names]
     return {
         Term((factors[pair // len(names)], factors[pair % len(names)])): hertz
-        for pair, index in sorted(first_seen.items())
-        if (hertz := values[index])
+        for pair in sorted(first_seen)
+        if (hertz := values[first_seen[pair]])
     }

@@ -9,7 +9,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import ConfigDict, Field, GetCoreSchemaHandler, SkipValidation
+from pydantic import (
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    SkipValidation,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
 from pydantic_core import CoreSchema
 
 from labdriver.inputs import limits
@@ -81,7 +89,7 @@ class SystemKeys(StrictModel):
     model_config = _required("qubits")
 
     format: Literal[1] = 1
-    name: str = ""
+    name: str | None = ""
     description: str | None = ""
     source: str | None = _key("Where the numbers come from")
     qubits: Annotated[object, Shape(dict[str, QubitKeys | None] | list[str])] = _key("By name")
@@ -139,6 +147,19 @@ class Span(StrictModel, Generic[T]):
     points: int = Field(ge=1, le=limits.SWEEP_POINTS)
 
 
+def _stop_early(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    """Check a long list in parts, so that a million bad values do not make a million errors."""
+    if isinstance(value, list) and len(value) > limits.PROBLEMS:
+        checked = []
+        for start in range(0, len(value), limits.PROBLEMS):
+            try:
+                checked += handler(value[start : start + limits.PROBLEMS])
+            except ValidationError:
+                handler(value[: start + limits.PROBLEMS])  # Raises with the true positions.
+        return checked
+    return handler(value)
+
+
 class SweepKeys(StrictModel):
     """Several keys make a grid, in which the last varies fastest."""
 
@@ -148,6 +169,8 @@ class SweepKeys(StrictModel):
     amplitude_error: list[AmplitudeError] | Span[AmplitudeError] | None = None
     detuning: list[Frequency] | Span[Frequency] | None = None
     noise: list[Spread] | Span[Spread] | None = None
+
+    _long_lists = field_validator("*", mode="wrap")(_stop_early)
 
 
 class SampleKeys(StrictModel):

@@ -26,10 +26,6 @@ def read_system(data: Mapping[str, Any], key: Key, reader: Reader) -> SpinSystem
     """As much of the system as can be read, or None if not even its qubits' names can."""
     keys, failed = salvage(SystemKeys, data, key, reader)
     entries = {} if "qubits" in failed else _qubit_entries(keys.qubits, (*key, "qubits"), reader)
-    if len(entries) > limits.QUBITS:
-        message = f"there are {len(entries):,} qubits; the limit is {limits.QUBITS:,}"
-        reader.report(message, (*key, "qubits"))
-        return None
     before = len(reader.problems)
     read = [_qubit(name, entry, (*key, "qubits", name), reader) for name, entry in entries.items()]
     qubits = tuple(qubit for qubit, _ in read)
@@ -59,6 +55,9 @@ def read_system(data: Mapping[str, Any], key: Key, reader: Reader) -> SpinSystem
 def _qubit_entries(value: object, key: Key, reader: Reader) -> dict[str, object]:
     if not value:
         reader.report(f"this is missing or empty; list the qubits as {_QUBITS_EXAMPLE}", key)
+        return {}
+    if isinstance(value, list | Mapping) and len(value) > limits.QUBITS:
+        reader.report(f"there are {len(value):,} qubits; the limit is {limits.QUBITS:,}", key)
         return {}
     if isinstance(value, list):
         if any(isinstance(item, Mapping) for item in value):

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from string import ascii_letters
 from typing import Literal
 
 from labdriver.config.values import qubit_name
@@ -14,6 +15,7 @@ from labdriver.inputs.spreadsheet import Row, Sheet
 from labdriver.inputs.units import plain_characters
 from labdriver.inputs.wording import listing, show
 from labdriver.schemes.scheme import frames_from_signs
+from labdriver.spins.terms import QUBIT_NAME
 
 Kind = Literal["frames", "signs"]
 
@@ -21,6 +23,7 @@ _LETTERS: dict[Kind, str] = {"frames": "IXYZ", "signs": "+-"}
 _ADVICE: dict[Kind, str] = {"frames": "I, X, Y or Z", "signs": "+ or -, or 1 or -1"}
 # Spreadsheets put an apostrophe before a + or - that is not a formula.
 _ONE = re.compile(r"'?([+-]?)1([.,]0*)?([eE]\+?0+)?|'?([+-]+)")
+_HEADINGS = re.compile("qubit|spin|ion|name|nucle|frame|sign|interval|row", re.IGNORECASE)
 _CELL = {"1": "+", "+1": "+", "-1": "-"} | {letter: letter for letter in "+-IXYZ"}
 
 
@@ -104,6 +107,17 @@ def _is_data(row: Row) -> bool:
     return 2 * sum(_kind(cell) is not None for cell in entries) >= len(entries)
 
 
+def _is_spoilt(row: Row, below: Row, known: Collection[str] | None) -> bool:
+    """Whether the line above the first good row is a bad row, and not a title or a header."""
+    name = row.cells[row.start]
+    if known is not None:
+        return name in known
+    is_aligned = (row.start, len(row.cells)) == (below.start, len(below.cells))
+    is_numbered = _counts([cell.lstrip(ascii_letters + " _") for cell in row.cells[1:]])
+    is_header = is_numbered or _counts(row.cells) or _HEADINGS.match(name)
+    return is_aligned and not is_header and bool(QUBIT_NAME.fullmatch(name))
+
+
 def load_scheme_table(
     path: Path, kind: Kind | None = None, known: Collection[str] | None = None
 ) -> SchemeTable:
@@ -113,14 +127,15 @@ def load_scheme_table(
     if first is None:
         wanted = _ADVICE[kind] if kind else "I, X, Y or Z, or of + and -"
         raise sheet.refusal(f"there is no row of {wanted}", sheet.rows[0].line)
+    if first and _is_spoilt(sheet.rows[first - 1], sheet.rows[first], known):
+        first -= 1
     body = sheet.rows[first:]
     # A sentence on its own below the table is a note.
     while not _is_data(body[-1]) and " " in body[-1].cells[0] and len(body[-1].cells) == 1:
         body.pop()
     margin = min(row.start for row in body)
     heads = [row.cells[margin] for row in body]
-    found = _kind(body[0].cells[-1]) or _kind(body[-1].cells[-1]) or "frames"
-    kind = kind or found
+    kind = kind or next(filter(None, map(_kind, reversed(body[-1].cells))), "frames")
     is_numbered = _counts(heads)
     is_named = (
         not is_numbered

@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 from typing import Any
 
 from labdriver.errors import InputError, Key, Problem
 from labdriver.inputs import limits
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Building a million small objects takes twice as long with the cycle collector on."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class LinedDict(dict[str, Any]):

@@ -114,7 +114,12 @@ def _check_storable(value: Any, key: Key) -> None:
 
 def as_type(value: Any, annotation: Any) -> Any:
     """`value` with its scalars read as `annotation` asks. What does not fit is left to pydantic."""
-    options = alternatives(annotation)
+    return _as_one_of(value, alternatives(annotation))
+
+
+def _as_one_of(value: Any, options: list[Any]) -> Any:
+    if type(value) in (int, float):
+        return value
     if Any in options:
         return natural(value)
     if is_null(value) and (NoneType in options or object in options):
@@ -133,7 +138,8 @@ def as_type(value: Any, annotation: Any) -> Any:
         if origin is not None and origin is not Literal and isinstance(value, list | tuple):
             if origin is tuple and len(inner) == len(value) and ... not in inner:
                 return [as_type(item, kind) for item, kind in zip(value, inner, strict=True)]
-            return [as_type(item, inner[0]) for item in value]
+            item_options = alternatives(inner[0])
+            return [_as_one_of(item, item_options) for item in value]
     return _scalar(value, options)
 
 

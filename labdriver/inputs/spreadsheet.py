@@ -7,7 +7,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import filterfalse, islice
 from pathlib import Path
 
 from labdriver.errors import InputError, Problem
@@ -20,6 +20,7 @@ _SEPARATORS = ",;\t| "
 _SAMPLE_CHARACTERS = 100_000
 _SAMPLE_ROWS = 60
 _DATA = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?( ?[kMm]?Hz)?|[+-]+|[IXYZ]+")
+_SPREADSHEET_ERROR = re.compile(r"#(\S+[!?]|N/?[AVD]|##+)$")
 _WORD = re.compile(r"\w[\w-]*|")
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])")
@@ -59,8 +60,14 @@ class Sheet:
                 f"or {limits.TABLE_ROWS:,} rows"
             )
         self.rows: list[Row] = []
+        self.comments: list[Row] = []
         try:
-            self.rows.extend(_rows(text, self.separator))
+            for row in _rows(text, self.separator):
+                if _is_comment(row):
+                    cells = [row.cells[0].lstrip("# "), *row.cells[1:]]
+                    self.comments.append(Row(row.line, cells))
+                else:
+                    self.rows.append(row)
         except csv.Error as error:
             line = self.rows[-1].line + 1 if self.rows else 1
             raise self.refusal(f"this is not a table ({error}); check its quotes", line) from None
@@ -117,6 +124,11 @@ def _has_mark(number: str) -> bool:
     return "," in number or "." in number
 
 
+def _is_comment(row: Row) -> bool:
+    first = row.cells[0]
+    return first.startswith("#") and not (len(row.cells) > 1 and _SPREADSHEET_ERROR.match(first))
+
+
 def _rows(text: str, separator: str) -> Iterator[Row]:
     if separator == " ":
         text = text.replace("\t", " ")
@@ -128,7 +140,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         cells = list(map(clean, written))
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not cells[0].startswith("#"):
+        if cells:
             yield Row(line, cells)
         line = reader.line_num + 1
 
@@ -140,7 +152,7 @@ def _fit(sample: str, separator: str) -> int:
     except csv.Error:
         return -len(sample)
     score = 0
-    for row in rows:
+    for row in filterfalse(_is_comment, rows):
         for cell in row.cells[:_SAMPLE_ROWS]:
             if _DATA.fullmatch(cell):
                 score += 1

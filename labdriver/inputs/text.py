@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -17,6 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(128, 256)
+}
+_NOT_TEXT = re.compile("[\x00\udc80-\udcff]")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -44,20 +49,22 @@ def read_text(path: str | Path, limit: int = limits.FILE_BYTES) -> str:
     if data.startswith(_WORKBOOKS):
         raise refusal("this is a workbook or an archive; save it as CSV or plain text")
 
-    encoding = _marked_encoding(data)
+    encoding = _marked_encoding(data) or "utf-8"
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        try:
-            text = data.decode(encoding or "cp1252")
-        except UnicodeDecodeError:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise refusal("the encoding is damaged or unknown; save it as UTF-8", line) from None
+        if encoding != "utf-8":
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise refusal(f"this is damaged {encoding.upper()}; save it as UTF-8", line) from None
+        if data.decode(encoding, "ignore").isascii():
+            text = data.decode("cp1252", "surrogateescape")
+        else:  # A file that two editors have saved can hold both encodings.
+            text = data.decode(encoding, "surrogateescape").translate(_WINDOWS_1252)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\x00" in text:
-        line = text.count("\n", 0, text.index("\x00")) + 1
-        raise refusal("this is not text: it holds a zero byte; save it as UTF-8", line)
+    if odd := _NOT_TEXT.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise refusal("this is not text in a known encoding; save it as UTF-8", line)
     return text
 
 

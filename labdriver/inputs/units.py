@@ -17,7 +17,8 @@ DECIMALS = Context(prec=2 * limits.NUMBER_LENGTH)
 """Arithmetic in which typed numbers stay exact, whatever the caller's own decimal context."""
 
 _LOOKALIKES = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
+    {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # Full-width forms
+    | dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63", "-")
     | dict.fromkeys("\t\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ")
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
     | {"\u00b5": "u", "\u03bc": "u", "\u00ba": "°", "\u02da": "°", "\u2019": "'"}
@@ -27,6 +28,7 @@ _QUANTITY = re.compile(
     r" *(?P<unit>(?:[^\W\d_]|[%°]).*)?",
     re.ASCII,
 )
+_SIMPLE = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{1,20})?(?:e[+-]?[0-9]{1,2})?")
 _WITH_COMMA = re.compile(r"[+-]?[\d.]*,[\d.,]*\d")
 _GROUPING = str.maketrans("", "", " _'")
 _POWERS = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
@@ -145,6 +147,8 @@ def parse_quantity(value: object, dimension: Dimension = NUMBER) -> float:
     """
     if type(value) is float and math.isfinite(value):
         return value
+    if isinstance(value, str) and _SIMPLE.fullmatch(value):
+        return float(value)
     return float(parse_decimal(value, dimension))
 
 

@@ -12,7 +12,7 @@ import yaml
 
 from labdriver.errors import InputError, Key, Problem
 from labdriver.inputs import limits
-from labdriver.inputs.documents import Document, LinedDict, LinedList
+from labdriver.inputs.documents import Document, LinedDict, LinedList, collector_paused
 from labdriver.inputs.scalars import Plain
 from labdriver.inputs.text import read_text
 from labdriver.inputs.wording import show
@@ -21,6 +21,7 @@ _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _STANDARD = "tag:yaml.org,2002:"
 _TEXT_TAGS = ("!", _STANDARD + "str")
 _HARMLESS_TAGS = {_STANDARD + name for name in ("int", "float", "bool", "null", "map", "seq")}
+_TOO_DEEP = f"nesting is deeper than the limit of {limits.NESTING}"
 _CURLY_QUOTES = ("“”", "‘’", "„“")
 _WIDE_SPACES = "\u00a0\u2007\u2009\u202f\u3000"
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
@@ -28,6 +29,7 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 _CHARACTERS_PER_VALUE = 200
 
 
+@collector_paused()
 def read_yaml(path: Path, report: Callable[[Problem], None]) -> Document:
     """Read a file. Problems that leave the rest readable go to `report`; others are raised."""
     text = read_text(path)
@@ -49,11 +51,15 @@ def _syntax_problem(error: yaml.MarkedYAMLError, text: str) -> tuple[str, int]:
     index = min(error.problem_mark.line, last) if error.problem_mark else 0
     opened = min(error.context_mark.line, last) if error.context_mark else index
     problem, context = error.problem or "", error.context or ""
+    if "nesting" in problem:
+        return _TOO_DEEP, index + 1
     if "simple key" in context:
         index = opened
     written = text.split("\n", index + 1)[index]
     if re.match(r" *(- *)?\t", written):
         advice = "indent with spaces, not tabs"
+    elif written.startswith("```"):
+        advice = "remove the lines of backticks"
     elif "escape" in problem or "hexdecimal" in problem:
         advice = "write a path with / or in single quotes"
     elif "flow" in context or "quoted" in context:
@@ -111,7 +117,7 @@ class _Builder:
         if depth > self._deepest:
             self._deepest = depth
             if depth > limits.NESTING:
-                raise self._refusal(f"nesting is deeper than the limit of {limits.NESTING}", event)
+                raise self._refusal(_TOO_DEEP, event)
 
     def _value(self, event: Any, key: Key) -> Any:
         if type(event) is yaml.AliasEvent:
