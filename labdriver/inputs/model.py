@@ -15,6 +15,7 @@ from pydantic import (
     ConfigDict,
     GetJsonSchemaHandler,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
 )
@@ -50,9 +51,18 @@ class StrictModel(BaseModel):
             key: as_type(item, types[key]) if key in types else item for key, item in data.items()
         }
 
-    @field_validator("*")
+    @field_validator("*", mode="wrap")
     @classmethod
-    def _check_free_form(cls, value: Any, info: ValidationInfo) -> Any:
+    def _check_mappings(
+        cls, written: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        value = handler(written)
+        if (
+            isinstance(written, Mapping)
+            and isinstance(value, Mapping)
+            and len(value) < len(written)
+        ):
+            _refuse_synonyms(written, handler)
         if _has_any(cls.model_fields[str(info.field_name)].annotation):
             _check_storable(value, ())
         return value
@@ -93,6 +103,16 @@ def alternatives(annotation: Any) -> list[Any]:
     if get_origin(annotation) in (Union, UnionType):
         return [member for part in get_args(annotation) for member in alternatives(part)]
     return [annotation]
+
+
+def _refuse_synonyms(written: Mapping[Any, Any], validate: ValidatorFunctionWrapHandler) -> None:
+    """Two spellings of one key, such as 13C and C13, must not silently become one."""
+    seen = set()
+    for spelling, item in written.items():
+        (name,) = validate({spelling: item})
+        if name in seen:
+            raise InputError(f"{name} is given twice; keep one", (spelling,))
+        seen.add(name)
 
 
 def _has_any(annotation: Any) -> bool:

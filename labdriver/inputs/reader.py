@@ -72,7 +72,8 @@ class Reader:
             document = self.attempt(key, python_document, source)
         if document is None:
             return None
-        self._documents[key] = document
+        # Values from Python have no lines, so there is no reason to keep them.
+        self._documents[key] = document if document.path else Document(None)
         if not isinstance(document.data, Mapping):
             self.report(f"this is {show(document.data)}; write lines of 'key: value'", key)
             return None

@@ -53,7 +53,7 @@ class Sheet:
             sample = text[:_SAMPLE_CHARACTERS]
             self.separator = max(_SEPARATORS, key=lambda mark: _fit(sample, mark))
         lines = text.count("\n")
-        marks = text.count(self.separator) + (text.count("\t") if self.separator == " " else 0)
+        marks = text.count(self.separator)
         if lines > limits.TABLE_ROWS or lines + marks > limits.TABLE_CELLS:
             raise self.refusal(
                 f"the table is larger than the limit of {limits.TABLE_CELLS:,} cells "
@@ -130,10 +130,7 @@ def _is_comment(row: Row) -> bool:
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
-    if separator == " ":
-        text = text.replace("\t", " ")
-    stream = io.StringIO(text)
-    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     clean = str.strip if text.isascii() else plain_characters
     line = 1
     for written in reader:

@@ -54,7 +54,7 @@ def _prefixed(prefixes: str, *spellings: str) -> dict[str, Decimal]:
 
 # A lower-case "mhz" is left out: people who type it mean mega, and it says milli.
 _HERTZ = (
-    _prefixed("umkKMGT", "Hz")
+    _prefixed("pnumkKMGT", "Hz")
     | _prefixed("kKMG", "hz", "HZ")
     | {"ghz": Decimal("1e9"), "hertz": Decimal(1)}
 )
