@@ -28,7 +28,7 @@ def generalized_hadamard(index: int) -> Symbols:
         raise ValueError(f"no construction of GH(4, {index}) is known here")
     matrix = build()
     matrix = matrix ^ matrix[0]
-    return matrix ^ matrix[:, :1]
+    return np.asarray(matrix ^ matrix[:, :1])
 
 
 def has_generalized_hadamard(index: int) -> bool:

@@ -13,6 +13,7 @@ from itertools import count
 from math import isqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labdriver.designs import seeds
 from labdriver.designs.fields import galois_field, prime_power
@@ -87,7 +88,12 @@ def recipe(order: int) -> Recipe | None:
 def sylvester(order: int) -> Signs:
     """H(2)^⊗r, whose entry in row i and column j is (-1)^(i·j) for r-bit strings i and j."""
     index = np.arange(order, dtype=np.uint16)
-    return 1 - 2 * (np.bitwise_count(index[:, None] & index) & 1).astype(np.int8)
+    return parity_signs(index[:, None] & index)
+
+
+def parity_signs(bits: NDArray[np.integer]) -> Signs:
+    """-1 where an odd number of bits is set, and +1 elsewhere."""
+    return np.asarray(1 - 2 * (np.bitwise_count(bits) & 1).astype(np.int8))
 
 
 def _kronecker(a: int, b: int) -> Signs:
@@ -134,7 +140,7 @@ def _miyamoto(q: int) -> Signs:
 
 def _circulant(row: Signs) -> Signs:
     index = np.arange(len(row))
-    return row[index - index[:, None]]
+    return np.asarray(row[index - index[:, None]])
 
 
 def _goethals_seidel(a: Signs, b: Signs, c: Signs, d: Signs) -> Signs:
@@ -153,5 +159,5 @@ def _cooper_wallis(t: int, w: int) -> Signs:
     supports = [_circulant(row) for row in t_sequences(t)]
     a, b, c, d = map(_circulant, williamson(w))
     quaternion = [(a, b, c, d), (-b, a, d, -c), (-c, -d, a, b), (-d, c, -b, a)]
-    blocks = (np.sum(list(map(np.kron, supports, row)), 0, dtype=np.int8) for row in quaternion)
+    blocks = (np.asarray(sum(map(np.kron, supports, row)), np.int8) for row in quaternion)
     return _goethals_seidel(*blocks)

@@ -45,7 +45,7 @@ def level(sets: Symbols) -> Signs:
 
 def pack(first: Signs, second: Signs) -> Symbols:
     """The symbols of the Schur sets that have these first and second rows."""
-    return (first < 0).astype(np.uint8) | (second < 0).astype(np.uint8) << 1
+    return np.asarray((first < 0) + np.uint8(2) * (second < 0), np.uint8)
 
 
 def schur_partition(r: int) -> tuple[list[Triple], list[int]]:

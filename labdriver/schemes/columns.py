@@ -71,7 +71,7 @@ class Columns:
         return self.distinct(self._numbered(np.arange(2**self.bits)))
 
     def _worth(self, prices: Floats) -> Floats:
-        """y·a for every column, by a Walsh-Hadamard transform: a term's sign is a parity of bits."""
+        """y·a for every column, by a Walsh-Hadamard transform, as each sign is a parity of bits."""
         masks = (self._demands.signs(self._basis) < 0) @ (1 << np.arange(self.bits))
         worth = np.bincount(masks, prices, 2**self.bits).astype(np.float64)
         for _ in range(self.bits):

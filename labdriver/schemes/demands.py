@@ -10,12 +10,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from labdriver.schemes.frames import Codes, Signs, signs
+from labdriver.schemes.frames import Codes, Product, Signs, row_pairs, sign_rows
 from labdriver.schemes.goal import Goal
 from labdriver.spins.system import Model
-from labdriver.spins.terms import AXES, Axis
-
-Product = tuple[tuple[int, Axis], ...]
 
 # networkx's DSATUR takes time n², so larger graphs get only its quick strategies.
 _LARGEST_DSATUR = 300
@@ -54,17 +51,11 @@ class Demands:
 
     @cached_property
     def rows(self) -> NDArray[np.intp]:
-        """Each term's two sign rows. Row 3q + axis is a qubit's, and row 3n is all +1."""
-        plus = 3 * self.qubits
-        rows = [
-            ([3 * q + AXES.index(axis) for q, axis in term] + [plus])[:2] for term in self.terms
-        ]
-        return np.array(rows, np.intp).reshape(-1, 2)
+        return row_pairs(self.terms, self.qubits)
 
     def signs(self, codes: Codes) -> Signs:
         """The sign of each term (row) in each interval (column)."""
-        stacked = np.stack([signs(codes, axis) for axis in AXES], axis=1)
-        rows = np.pad(stacked.reshape(3 * self.qubits, -1), ((0, 1), (0, 0)), constant_values=1)
+        rows = sign_rows(codes)
         product: Signs = rows[self.rows[:, 0]] * rows[self.rows[:, 1]]
         return product
 

@@ -75,7 +75,7 @@ def make_scheme(
     """A universal scheme: one that works for every Hamiltonian of the model.
 
     >>> make_scheme("decouple", 3).frames
-    ('IIXX', 'IXXI', 'IXIX')
+    ('IXXI', 'IIXX', 'IXIX')
     >>> scheme = make_scheme("select", ["A", "B"], model="general", terms=["A.x*B.y"])
     >>> scheme.intervals, scheme.certificate.summary()[0]
     (8, 'kept: A.x*B.y')

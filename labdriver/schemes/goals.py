@@ -107,12 +107,12 @@ def tailored_goal(request: Request, system: SpinSystem, kept: Mapping[Term, Key]
             factors[term] = default
             if not is_local and abs(coefficient) < request.threshold and term not in asked:
                 ignored[term] = coefficient
-    # Removing local terms that are not listed guards against detuning. Do so where it takes no time.
+    # Removing unlisted local terms guards against detuning. Do so where it takes no time.
     flips_freely = system.model == "zz" and all(len(term.factors) == 2 for term in asked)
     if default == _REMOVED and not request.ignore_local and (flips_freely or not asked):
         factors |= dict.fromkeys(_local_terms(system.names, system.model), _REMOVED)
     remark = "local terms are left unconstrained" if request.ignore_local else ""
-    tolerance = _TOLERANCE * max([1, *map(abs, asked.values())])
+    tolerance = _TOLERANCE * max([_KEPT, *(abs(factor) for factor in asked.values())])
     return Goal(
         system.model,
         factors=factors | asked,

@@ -58,7 +58,7 @@ def least_time_draft(demands: Demands, shortest: float) -> Draft:
 
 @lru_cache(maxsize=256)
 def _best(demands: Demands, floor: Fraction) -> Draft | None:
-    """Of the structured schemes and the program's, the fastest, and then the one with fewest intervals."""
+    """The fastest of the structured schemes and the program's. Fewer intervals break a tie."""
     structured = list(_structured(demands, floor))
     bound = max([spectral_bound(demands), *(draft.lower_bound or 0 for draft in structured)])
     drafts = [draft for draft in structured if min(draft.weights) >= floor]
@@ -83,11 +83,14 @@ def _structured(demands: Demands, floor: Fraction) -> Iterator[Draft]:
     active = sorted(
         {q for t, f in zip(demands.terms, demands.factors, strict=True) if f for q, _ in t}
     )
-    if len(active) < demands.qubits:
+    has_idle = len(active) < demands.qubits
+    if has_idle:
         yield from _with_idle_qubits(demands, active, floor)
-        return
     classes, smaller = demands.folded()
-    if smaller.qubits < demands.qubits and (draft := _best(smaller, floor)) is not None:
+    if smaller.qubits == demands.qubits:
+        return
+    # With idle qubits the least time is known by now, and only fewer intervals are worth a look.
+    if (draft := _universal(smaller) if has_idle else _best(smaller, floor)) is not None:
         name = f"{draft.construction}, on {smaller.qubits} classes of qubits"
         # Sharing frames is a restriction, so the smaller program's bound does not carry over.
         yield replace(draft.with_rows(classes), construction=name, lower_bound=None)
@@ -202,5 +205,6 @@ def _solution(demands: Demands, program: _Program, floor: Fraction) -> Draft | N
     exact = [floor] * len(used)
     for column, more in zip(free, as_fractions(matrix[:, free], rest, excess[free]), strict=True):
         exact[column] += more
-    draft = Draft(program.pool[:, used], tuple(exact), program.construction)
+    name = program.construction + (", lengthened to fit the pulses" if floor else "")
+    draft = Draft(program.pool[:, used], tuple(exact), name)
     return with_few_pulses(draft.with_intervals([a for a, weight in enumerate(exact) if weight]))

@@ -57,7 +57,7 @@ def with_few_pulses(draft: Draft) -> Draft:
 def _tour(codes: Codes, start: Order) -> Order:
     """A closed tour from column 0 that is no longer than `start`."""
     indicators = [(codes == code).astype(np.float32) for code in range(codes.max(initial=0) + 1)]
-    distance = (len(codes) - sum(same.T @ same for same in indicators)).astype(np.int32)
+    distance = np.asarray(len(codes) - sum(same.T @ same for same in indicators), np.int32)
     tours = [_two_opt(distance, tour) for tour in (start, _nearest_neighbours(distance))]
     return min(tours, key=lambda tour: int(distance[tour, np.roll(tour, 1)].sum()))
 

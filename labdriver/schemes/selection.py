@@ -110,7 +110,8 @@ def _link(terms: list[Term], key: Key) -> Link:
     if len(set(axes.values())) < len(terms):
         raise InputError(
             f"a universal scheme keeps one coupling between {first} and {second}, three on "
-            f"distinct axes, or with `pairs` all nine, not {', '.join(map(str, terms))}; {_WAY_OUT}",
+            f"distinct axes, or with `pairs` all nine, not {', '.join(map(str, terms))}; "
+            + _WAY_OUT,
             key,
         )
     if len(terms) == 2:

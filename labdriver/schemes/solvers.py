@@ -15,10 +15,9 @@ from labdriver.schemes.frames import Signs
 
 Floats = NDArray[np.float64]
 
-LARGE = 150
-"""The number of constraints from which HiGHS, built for sparse matrices, needs help."""
-
-_GRID = 10**13
+# From this many constraints HiGHS, which is built for sparse matrices, needs help.
+_LARGE = 150
+_DIGITS = 13
 _LARGEST_DENOMINATOR = 10**15
 _NO_SLACK = 1e3
 
@@ -26,17 +25,30 @@ _NO_SLACK = 1e3
 def least_time(matrix: Signs, target: Floats) -> tuple[Floats, Floats] | None:
     """The weights at an optimal vertex and the constraints' prices, or None if there are none."""
     scale = np.abs(target).max()
-    weights, used = np.zeros(matrix.shape[1]), np.arange(matrix.shape[1])
-    if len(target) >= LARGE and len(used) > len(target):
-        inner, slack, prices = interior_point(matrix, target / scale, _NO_SLACK, gap=1e-9)
+    b = target / scale
+    if _LARGE <= len(b) < matrix.shape[1]:
+        inner, slack, prices = interior_point(matrix, b, _NO_SLACK, gap=1e-10)
         if np.abs(slack).max() > 1e-6:
             return None
-        likely = np.flatnonzero(inner > 1e-3 * (1 - prices @ matrix))
-        if (found := _vertex(matrix[:, likely], target / scale)) is not None:
-            weights[likely] = found[0] * scale
-            return weights, prices
-    found = _vertex(matrix, target / scale)
-    return None if found is None else (found[0] * scale, found[1])
+        # At the optimum either a column's weight or its reduced cost is zero.
+        likely = np.flatnonzero(inner > 1 - prices @ matrix)
+        found = _only_solution(matrix[:, likely], b)
+        if found is None:
+            likely = np.flatnonzero(inner > 1e-4 * (1 - prices @ matrix))
+            found, _ = _vertex(matrix[:, likely], b) or (None, None)
+        if found is not None:
+            return np.bincount(likely, found * scale, matrix.shape[1]).astype(np.float64), prices
+    vertex = _vertex(matrix, b)
+    return None if vertex is None else (vertex[0] * scale, vertex[1])
+
+
+def _only_solution(matrix: Signs, target: Floats) -> Floats | None:
+    if not 0 < matrix.shape[1] <= len(target):
+        return None
+    solution, _, rank, _ = np.linalg.lstsq(matrix.astype(np.float64), target)
+    weights = np.asarray(solution, np.float64)
+    solves = np.abs(matrix @ weights - target).max() < 1e-11
+    return weights if solves and rank == len(weights) and weights.min() > 1e-11 else None
 
 
 def _vertex(matrix: Signs, target: Floats) -> tuple[Floats, Floats] | None:
@@ -100,10 +112,12 @@ def as_fractions(matrix: Signs, target: Sequence[Fraction], weights: Floats) -> 
     """The solution of A w = b that `weights` approximate, for independent columns.
 
     It is exact if its denominator is small enough for pulse times to be worked out from it. If
-    not, it is rounded to 13 decimal places, and the certificate gives the residual.
+    not, it is rounded to about 13 digits, and the certificate gives the residual.
     """
+    if not len(weights):
+        return []
     common = lcm(*(factor.denominator for factor in target))
-    if common <= _LARGEST_DENOMINATOR and len(weights) < LARGE:
+    if common <= _LARGEST_DENOMINATOR and len(weights) < _LARGE:
         whole = _eliminate(matrix, [int(factor * common) for factor in target])
         exact = [value / common for value in whole or ()]
         if (
@@ -114,7 +128,8 @@ def as_fractions(matrix: Signs, target: Sequence[Fraction], weights: Floats) -> 
             return exact
     a = matrix.astype(np.float64)
     refined = weights + np.linalg.lstsq(a, np.array(target, np.float64) - a @ weights)[0]
-    return [Fraction(max(round(weight * _GRID), 0), _GRID) for weight in refined.tolist()]
+    grid = 10 ** (_DIGITS + max(0, int(-np.log10(refined.max()))))
+    return [Fraction(max(round(weight * grid), 0), grid) for weight in refined.tolist()]
 
 
 def _eliminate(matrix: Signs, target: list[int]) -> list[Fraction] | None:

@@ -19,7 +19,14 @@ from labdriver.designs.arrays import capacity, schur_array, useful_lengths
 from labdriver.designs.hadamard import hadamard, next_order, recipe
 from labdriver.designs.schur import SchurArray, level
 from labdriver.schemes.draft import Draft
-from labdriver.schemes.frames import Codes, Signs, from_signs, from_two_axes, other_axes
+from labdriver.schemes.frames import (
+    Codes,
+    Signs,
+    from_signs,
+    from_two_axes,
+    other_axes,
+    with_rare_z,
+)
 from labdriver.schemes.ordering import arrange
 from labdriver.schemes.selection import Link, Selection
 from labdriver.spins.system import Model
@@ -90,7 +97,8 @@ def _general_cycles(qubits: Sequence[str], selection: Selection) -> Iterator[Dra
         fixed = np.array(list(tied.values()), np.uint8).reshape(-1, length)
         fixed, chosen = arrange(fixed, array.sets[list(stock.intact)], len(untied))
         row = {qubit: i for i, qubit in enumerate([*tied, *untied])}
-        draft = Draft.equal(np.vstack([fixed, _with_rare_z(chosen)]), array.construction)
+        chosen = with_rare_z(chosen, pulses=chosen ^ np.roll(chosen, 1, axis=1))
+        draft = Draft.equal(np.vstack([fixed, chosen]), array.construction)
         found = True
         yield draft.with_rows([row[qubit] for qubit in qubits])
 
@@ -117,15 +125,6 @@ def _linked_frames(link: Link, stock: _Stock) -> Iterator[tuple[str, Codes]]:
 
 def _frames(axis: Axis, row: Signs, other: Signs) -> Codes:
     return from_two_axes({axis: row, other_axes(axis)[0]: other})
-
-
-def _with_rare_z(codes: Codes) -> Codes:
-    """Rename each qubit's axes so that its rarest pulse is Z, which is played as two."""
-    pulses = codes ^ np.roll(codes, 1, axis=1)
-    counts = np.stack([np.count_nonzero(pulses == code, axis=1) for code in (1, 2, 3)], axis=1)
-    renamed = np.zeros((len(codes), 4), np.uint8)
-    np.put_along_axis(renamed, np.argsort(-counts, kind="stable") + 1, np.array([[1, 3, 2]]), 1)
-    return np.take_along_axis(renamed, codes, axis=1)
 
 
 class _NoRoom(Exception):
