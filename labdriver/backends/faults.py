@@ -50,6 +50,7 @@ class FaultPlan:
 
     def __init__(self, faults: Iterable[Fault] = ()) -> None:
         self.faults = tuple(faults)
+        self.struck: list[Fault] = []
         self._visits: Counter[Stage] = Counter()
         self._lock = threading.Lock()
 
@@ -58,4 +59,8 @@ class FaultPlan:
         with self._lock:
             self._visits[stage] += 1
             due = (f for f in self.faults if (f.stage, f.visit) == (stage, self._visits[stage]))
-            return next((fault.kind for fault in due), None)
+            fault = next(due, None)
+            if fault is None:
+                return None
+            self.struck.append(fault)
+            return fault.kind
