@@ -83,6 +83,8 @@ class Protocol:
                 is_swept_cycles = name == "cycles" and name in self.sweep
                 if is_swept_cycles or getattr(step, name, 0) is None:
                     return self._written_key((name,))
+            case ("steps", int(index), "eulerian"):
+                return ("steps", index, "robust")
             case (str(name),) | ("sample", str(name)) if name in self.sweep:
                 return ("sweep", name)
         return key

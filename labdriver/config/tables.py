@@ -135,7 +135,9 @@ def load_scheme_table(
         body.pop()
     margin = min(row.start for row in body)
     heads = [row.cells[margin] for row in body]
-    kind = kind or next(filter(None, map(_kind, reversed(body[-1].cells))), "frames")
+    if kind is None:
+        last = next(filter(None, map(_kind, reversed(body[-1].cells))), None)
+        kind = "signs" if last == "signs" else "frames"
     is_numbered = _counts(heads)
     is_named = (
         not is_numbered

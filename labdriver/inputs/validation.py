@@ -211,7 +211,7 @@ def _message(finding: _Finding) -> str:
         return finding.detail["input"].reason
     if (finding.is_wrong_type() or kind == "int_from_float") and finding.types:
         names = [c for k in finding.types if get_origin(k) is Literal for c in get_args(k)]
-        near = suggestion(finding.value, map(str, names)) if isinstance(finding.value, str) else ""
+        near = suggestion(finding.value, map(str, names))
         return f"{value} is not allowed{near}; use {_allowed(finding.types)}"
     return f"{value} is not allowed: {finding.detail['msg']}"
 

@@ -51,6 +51,8 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     >>> suggestion("durration", ["duration", "steps"])
     " (did you mean 'duration'?)"
     """
+    if not isinstance(word, str):
+        return ""
     by_lower = {choice.lower(): choice for choice in islice(choices, _MOST_COMPARED)}
-    near = get_close_matches(str(word)[:_LONGEST_SHOWN].lower(), by_lower, n=1)
+    near = get_close_matches(word[:_LONGEST_SHOWN].lower(), by_lower, n=1)
     return f" (did you mean '{by_lower[near[0]]}'?)" if near else ""

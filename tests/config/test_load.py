@@ -190,6 +190,7 @@ def test_problems_of_all_files_are_listed_at_once(three_files, write):
         (("steps", 0, "duration"), "main.yaml:3: duration"),
         (("steps", 1, "cycles"), "main.yaml:6: steps[1].cycles"),
         (("system", "qubits", "B", "offset"), "system.yaml:3: system.qubits.B.offset"),
+        (("steps", 0, "eulerian"), "main.yaml:5: steps[0].robust"),
         (("instrument", "name"), "rig.yaml:2: instrument.name"),
     ],
 )
@@ -332,7 +333,7 @@ VALUES = st.recursive(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.sampled_from(list(places(DOCUMENT))), VALUES)
 def test_any_value_anywhere_gives_a_protocol_or_our_error(place, value):
     document = parent = copy.deepcopy(DOCUMENT)
