@@ -1,0 +1,1 @@
+"""The Zurich Instruments HDAWG."""
