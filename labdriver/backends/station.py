@@ -56,6 +56,8 @@ def open_instrument(
     described = {
         "type": f"{driver.__module__}.{driver.__name__}",
         "parameters": entry.parameters,
+        # load_instrument has an argument of this name itself.
+        "init": {"identifier": init.pop("identifier")} if "identifier" in init else {},
     }
     station = _OwnStation(default=False, use_monitor=False)
     station.load_config(json.dumps({"instruments": {name: described}}))
