@@ -1,0 +1,1 @@
+"""Qblox clusters with QCM or QCM-RF modules."""
