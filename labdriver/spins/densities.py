@@ -17,7 +17,7 @@ from labdriver.spins.operators import (
     PAULI,
     Array,
     Map,
-    dense,
+    bands,
     diagonal,
     exponentials,
     site_map,
@@ -65,30 +65,29 @@ def bloch_rates(group: Group) -> Array:
     return rates
 
 
-def channel(exponents: Array, thermal: bool) -> Map:
-    """The map that acts as exp(exponents[q]) on each qubit's (1, x, y, z)."""
-    n, maps = len(exponents), exponentials(exponents)
+def channels(exponents: Array, thermal: bool) -> list[Map]:
+    """For each k, the map that acts as exp(exponents[k, q]) on each qubit's (1, x, y, z)."""
+    n, maps = exponents.shape[1], exponentials(exponents)
     order, inverse = _by_qubit(n)
-    gain = maps[:, 1:, 0].copy()
+    # After a thermal start, what each qubit gains comes from the trace alone.
+    gains = maps[..., 1:, 0].reshape(len(maps), -1) * (thermal / 2**n)
     if thermal:
-        maps[:, 1:, 0] = 0
-    by_site = site_map(_FROM_BLOCH @ maps @ _FROM_BLOCH.conj().T)
+        maps[..., 1:, 0] = 0
+    columns, sources = bands(gains[:, :, None] * np.eye(3 * n))
+    places = (columns + (np.arange(2**n) << n)).ravel()
 
-    def apply(states: Array) -> Array:
-        return by_site(states.take(order, axis=1)).take(inverse, axis=1)
+    def channel(matrices: Array, source: Array) -> Map:
+        by_site = site_map(matrices)
 
-    if not (thermal and gain.any()):
+        def apply(states: Array) -> Array:
+            out = by_site(states.take(order, axis=1)).take(inverse, axis=1)
+            if len(places):
+                out[:, places] += states[:, :: 2**n + 1].sum(axis=1)[:, None] * source.ravel()
+            return out
+
         return apply
-    source = dense(np.diag(gain.ravel())[None] / 2**n).ravel()
-    places = np.flatnonzero(source)
-    values = source[places]
 
-    def apply_and_feed(states: Array) -> Array:
-        out = apply(states)
-        out[:, places] += states[:, :: 2**n + 1].sum(axis=1)[:, None] * values
-        return out
-
-    return apply_and_feed
+    return list(map(channel, _FROM_BLOCH @ maps @ _FROM_BLOCH.conj().T, sources))
 
 
 def flip_rates(group: Group) -> tuple[Array, Array]:
@@ -166,7 +165,7 @@ def stepping_evolver(group: Group, static: Static) -> Evolver:
         steps = math.ceil(time / longest)
         step = time / steps
         half = (vectors * np.exp(-0.5j * step * levels)) @ vectors.conj().T
-        end, joint, middle = (channel(k * step / 6 * rates, group.thermal) for k in (1, 2, 4))
+        end, joint, middle = channels(np.multiply.outer([1, 2, 4], step / 6 * rates), group.thermal)
         for k in range(steps):
             states = transform(joint(states) if k else end(states), half)
             states = transform(middle(states), half)

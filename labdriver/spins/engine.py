@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from labdriver.spins import densities, waits
+from labdriver.spins import densities, drives, waits
 from labdriver.spins.cache import SHARED, digest
-from labdriver.spins.drives import Factors, factorise
+from labdriver.spins.drives import Action
 from labdriver.spins.modes import have_modes, modes
+from labdriver.spins.motion import Motion
 from labdriver.spins.network import Group
 from labdriver.spins.operators import (
-    STACK,
     Array,
     Map,
-    chain,
-    dense,
-    exponentials,
-    kron,
-    multipliers,
-    norm_bound,
     site_map,
-    taylor_order,
     transverse,
     z_sum,
 )
@@ -41,23 +31,16 @@ from labdriver.spins.schedule import (
     frame_angles,
     leaves,
     seconds,
+    wrapped,
 )
 from labdriver.spins.waits import Evolver, Static
 
-# Fields are compared, and played, in units of 2^-24 Hz; frame angles in units of 2^-32 rad.
+# Fields are compared, and played, in units of 2^-24 Hz; frame angles in units of 2^-28 rad.
 _FIELD_UNITS = 2.0**24
-_ANGLE_UNITS = 2.0**32
+_ANGLE_UNITS = 2.0**28
 # A loop's cycles count as equal if its frames drift by less than this in all, in radians.
 _DRIFT = 2e-7
 _WIDEST_FOLD = 1024
-
-
-@dataclass(frozen=True, eq=False)
-class Action:
-    """A map on states, and the memory that it holds."""
-
-    apply: Map
-    nbytes: int
 
 
 class Engine(ABC):
@@ -104,7 +87,7 @@ class Engine(ABC):
         """For `count` states, and a `number` of waits that last `time` in all."""
 
     @abstractmethod
-    def _action(self, factors: Factors, many: bool) -> Action:
+    def _action(self, motion: Motion, many: bool) -> Action:
         """The map for a pulse."""
 
     def static(self, which: int = 0) -> Static:
@@ -157,47 +140,42 @@ class Engine(ABC):
         physics = group.hamiltonians[0], group.flip_flop, group.offsets, group.recovery, group.decay
         return digest(*physics, group.thermal, self.shifts, self.gain, self.width)
 
-    def _phase_free(self, pulse: Pulse) -> tuple[list[Array], Array]:
-        """The fields, each turned to start at phase 0, and the phase that each qubit's had.
+    def _phase_free(self, pulse: Pulse) -> tuple[Array, Array, Array]:
+        """The fields, each turned to start at phase 0; who feels them; each qubit's phase.
 
         Pulses that differ by such phases differ by z rotations, and so share a propagator.
         """
-        felt = np.zeros((len(pulse.targets), self.n), int)
-        for row, targets in zip(felt, pulse.targets, strict=True):
-            np.add.at(row, targets, 1)
-        separate = (felt.sum(axis=0) <= 1).all() and (felt == felt[:, self.group.leaders]).all()
-        fields, phases = [], np.zeros(len(felt))
-        for k, samples in enumerate(pulse.samples):
-            if separate:
-                phases[k] = np.angle(samples[np.argmax(samples != 0)])
-            units = (samples * (_FIELD_UNITS * np.exp(-1j * phases[k]))).view(float)
-            fields.append((np.rint(units) + 0.0).view(complex))
-        return fields, phases @ felt
+        felt = np.array([np.bincount(qubits, minlength=self.n) for qubits in pulse.targets], float)
+        felt = felt.reshape(-1, self.n)
+        fields = np.array(pulse.samples, complex).reshape(-1, pulse.count)
+        phases = np.zeros(len(fields))
+        if drives.covariant(felt, self.group.leaders):
+            phases = np.angle(fields[np.arange(len(fields)), np.argmax(fields != 0, axis=1)])
+        fields *= _FIELD_UNITS * np.exp(-1j * phases)[:, None]
+        return (np.rint(fields.view(float)) + 0.0).view(complex), felt, phases @ felt
 
     def _pulse(self, pulse: Pulse, states: Array, time: int) -> Array:
-        fields = None
+        fresh = None
         if pulse not in self._prints:
-            fields, phases = self._phase_free(pulse)
-            self._prints[pulse] = digest(pulse.step, pulse.count, *pulse.targets, *fields), phases
+            fresh = self._phase_free(pulse)
+            self._prints[pulse] = digest(pulse.step, *fresh[:2]), fresh[2]
         fingerprint, phases = self._prints[pulse]
         angles = frame_angles(self._offsets, time) - phases
         # Only x and y terms can tell at which angles the frames stand.
-        units = np.rint(angles * self.group.transverse * _ANGLE_UNITS).astype(np.int64)
+        units = np.rint(wrapped(angles) * self.group.transverse * _ANGLE_UNITS).astype(np.int64)
         many = len(states) > 4
 
         def build() -> Action:
-            felt = np.zeros((self.n, pulse.count), complex)
-            for targets, field in zip(
-                pulse.targets, fields or self._phase_free(pulse)[0], strict=True
-            ):
-                scaled = field * (self.gain / _FIELD_UNITS)
-                for target in targets:
-                    felt[target] += scaled
-            factors = factorise(self.group, felt, pulse.step, self.shifts, units / _ANGLE_UNITS)
-            return self._action(factors, many)
+            fields, felt, _ = fresh or self._phase_free(pulse)
+            rabi = fields * (2 * np.pi * self.gain / _FIELD_UNITS)
+            detunings = 2 * np.pi * (self.group.offsets + self.shifts)
+            detunings += 2 * self.group.hamiltonians[0].diagonal()[2::3]
+            motion = Motion(self.group, pulse.step, rabi, felt, detunings, units / _ANGLE_UNITS)
+            return self._action(motion, many)
 
         action = SHARED.get(("pulse", self._fingerprint, fingerprint, units.tobytes(), many), build)
-        return self.rotate(action.apply(self.rotate(states, angles)), -angles)
+        states = action.apply(self.rotate(states, angles))
+        return self.rotate(states, phases - frame_angles(self._offsets, time + pulse.length))
 
     def folding(self, loop: Loop, count: int) -> Array | None:
         """The z rotations that make each cycle the same as the first, for `count` states.
@@ -224,7 +202,7 @@ class Engine(ABC):
         offsets = self._offsets
         if not driven:
             offsets = [offsets[q] - offsets[leader] for q, leader in enumerate(self.group.leaders)]
-        angles = frame_angles(offsets, loop.period)
+        angles = wrapped(frame_angles(offsets, loop.period))
         return angles if np.abs(angles[pinned]).max(initial=0) * loop.count < _DRIFT else None
 
     def _loop(self, loop: Loop, states: Array, time: int) -> Array:
@@ -244,34 +222,6 @@ class Engine(ABC):
         return self.rotate(states, -loop.count * angles)
 
 
-def _series(generators: Array, states: Array) -> Array:
-    """Apply exp(-i·generator) for each generator in turn, by Taylor series."""
-    order = taylor_order(norm_bound(generators)) if len(generators) else 0
-    for multiply in multipliers(generators, len(states)):
-        term, states = states, states.copy()
-        for power in range(1, order + 1):
-            term = multiply(term)
-            term *= -1j / power
-            states += term
-            # The next term is smaller again by about the power-th root of this one.
-            if power > 1 and (np.vdot(term, term).real / len(term)) ** (0.5 + 0.5 / power) < 1e-9:
-                break
-    return states
-
-
-def _unitary(generators: Array) -> Array:
-    """The product of exp(-i·generator) over a stack, with the first acting first."""
-    size = 1 << generators.shape[-1] // 3
-    if size > 512:
-        return _series(generators, np.eye(size, dtype=complex)).T
-    batch = max(1, STACK // 4 // size**2)
-    product = None
-    for start in range(0, len(generators), batch):
-        part = chain(exponentials(-1j * dense(generators[start : start + batch])))
-        product = part if product is None else part @ product
-    return np.eye(size, dtype=complex) if product is None else product
-
-
 class KetEngine(Engine):
     """Without relaxation. A thermal start is a weighted sum over basis states, each evolved."""
 
@@ -289,12 +239,8 @@ class KetEngine(Engine):
     def _evolver(self, static: Static, count: int, number: float, time: float) -> Evolver:
         return waits.evolver(static, count, number, time)
 
-    def _action(self, factors: Factors, many: bool) -> Action:
-        final = site_map(factors.final)
-        if self.n <= (9 if many else 5):
-            transposed = final(_unitary(factors.generators).T)
-            return Action(lambda states: states @ transposed, transposed.nbytes)
-        return Action(lambda states: final(_series(factors.generators, states)), factors.nbytes)
+    def _action(self, motion: Motion, many: bool) -> Action:
+        return drives.on_kets(motion, many)
 
 
 class DensityEngine(Engine):
@@ -326,26 +272,8 @@ class DensityEngine(Engine):
             return modes(self.group, static).evolve
         return densities.stepping_evolver(self.group, static)
 
-    def _action(self, factors: Factors, many: bool) -> Action:
-        starts = range(0, len(factors.generators), factors.stage)
-        thermal, final = self.group.thermal, kron(factors.final)
-
-        def stages() -> Iterable[tuple[Array, Map]]:
-            for start, damping in zip(starts, factors.damping[1:], strict=True):
-                unitary = _unitary(factors.generators[start : start + factors.stage])
-                yield unitary, densities.channel(damping, thermal)
-
-        first = densities.channel(factors.damping[0], thermal)
-        nbytes = len(starts) * (16 * self.width + 4096 * math.ceil(self.n / 2))
-        kept = list(stages()) if nbytes < 1 << 26 else None
-
-        def apply(states: Array) -> Array:
-            states = first(states)
-            for unitary, channel in kept or stages():
-                states = channel(densities.transform(states, unitary))
-            return densities.transform(states, final)
-
-        return Action(apply, nbytes if kept else factors.nbytes + final.nbytes)
+    def _action(self, motion: Motion, many: bool) -> Action:
+        return drives.on_densities(motion)
 
 
 def engine_for(group: Group, schedule: Schedule, shifts: Array, gain: float) -> Engine:

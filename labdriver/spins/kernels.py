@@ -1,15 +1,12 @@
-"""The product of a two-local Hamiltonian with large states, without a matrix.
+"""Compiled loops. Importing this module imports Numba, so only large simulations do.
 
-Importing this module imports Numba, so only large simulations do.
-
-A state is cut into rows of 64 amplitudes, with real and imaginary parts apart. Flipping a high
-qubit picks another row, which leaves plain loops for the compiler to vectorise. Everything that
-flips one low qubit is summed first and permuted once. No sum runs across rows, so the result is
-the same for any number of threads.
+Real and imaginary parts lie apart, and the innermost loops run over neighbouring numbers, for the
+compiler to vectorise. No sum runs across threads, so results do not depend on their number.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
@@ -36,8 +33,18 @@ def _compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**options)(function))
 
 
+def _share(work: Callable[[int, int], None], count: int, fewest: int) -> None:
+    """Call work(first, last) on threads, for ranges of at least `fewest` that cover `count`."""
+    shares = max(1, min(THREADS, count // fewest))
+    cuts = [count * share // shares for share in range(shares + 1)]
+    others = [_pool.submit(work, *ends) for ends in itertools.pairwise(cuts[1:])]
+    work(0, cuts[1])
+    for other in others:
+        other.result()
+
+
 @_compiled
-def _split(states: Array, parts: Array) -> None:
+def _separate(states: Array, parts: Array) -> None:
     for row in range(len(states)):
         for lane in range(LANES):
             parts[row, 0, lane] = states[row, lane].real
@@ -158,22 +165,106 @@ def _tables(hamiltonian: Array) -> tuple[Array, ...]:
 
 
 def multiplier(hamiltonian: Array) -> Callable[[Array], Array]:
-    """A function that multiplies each state of an array (states, 2^n) by `hamiltonian`."""
+    """A function that multiplies each state of an array (states, 2^n) by `hamiltonian`.
+
+    A state is cut into rows of 64 amplitudes. Flipping a high qubit picks another row. Everything
+    that flips one low qubit is summed first and permuted once.
+    """
     tables = _tables(hamiltonian)
 
     def multiply(states: Array) -> Array:
         rows = np.ascontiguousarray(states).reshape(-1, LANES)
         parts, out = np.empty((len(rows), 2, LANES)), np.empty_like(rows)
-        _split(rows, parts)
-        shares = max(1, min(THREADS, len(rows) // 128))
-        cuts = [len(rows) * share // shares for share in range(shares + 1)]
-        others = [
-            _pool.submit(_multiply, parts, out, cuts[share], cuts[share + 1], *tables)
-            for share in range(1, shares)
-        ]
-        _multiply(parts, out, 0, cuts[1], *tables)
-        for other in others:
-            other.result()
+        _separate(rows, parts)
+        _share(lambda first, last: _multiply(parts, out, first, last, *tables), len(rows), 128)
         return out.reshape(states.shape)
 
     return multiply
+
+
+@_compiled
+def _split_steps(
+    x: Array,
+    y: Array,
+    width: tuple[int, ...],
+    gates: Array,
+    bits: Array,
+    phases: Array,
+    swaps: Array,
+    places: Array,
+) -> None:
+    # A tuple's length is known at compile time, so there is one version for each width.
+    lanes = _unsigned(len(width))
+    size, last = phases.shape[2], 2 * len(gates)
+    for node in range(last + 1):
+        kind = 0 if node == 0 else 3 if node == last else 2 - node % 2
+        for side in range(2):
+            for state in range(size):
+                c, i = phases[kind, side, state], _unsigned(state) * lanes
+                for lane in range(lanes):
+                    p, q = x[i + lane], y[i + lane]
+                    x[i + lane], y[i + lane] = c.real * p - c.imag * q, c.real * q + c.imag * p
+            for turn in range(0 if side else len(places)):
+                # Reversing the order in every other sample cancels its first error.
+                pair = len(places) - 1 - turn if node >> 1 & 1 else turn
+                cosine, sine = swaps[kind, pair].real, swaps[kind, pair].imag
+                for k in range(size >> 2):
+                    i, j = places[pair, k, 0] * lanes, places[pair, k, 1] * lanes
+                    for lane in range(lanes):
+                        p, q, r, s = x[i + lane], y[i + lane], x[j + lane], y[j + lane]
+                        x[i + lane], y[i + lane] = cosine * p + sine * s, cosine * q - sine * r
+                        x[j + lane], y[j + lane] = cosine * r + sine * q, cosine * s - sine * p
+        for gate in range(0 if node == last else len(bits)):
+            a, b = gates[node >> 1, gate, 0], gates[node >> 1, gate, 1]
+            run = _unsigned(bits[gate]) * lanes
+            for start in range(0, size, 2 * bits[gate]):
+                i = _unsigned(start) * lanes
+                j = i + run
+                for lane in range(run):
+                    p, q, r, s = x[i + lane], y[i + lane], x[j + lane], y[j + lane]
+                    x[i + lane] = a.real * p - a.imag * q - b.real * r - b.imag * s
+                    y[i + lane] = a.real * q + a.imag * p - b.real * s + b.imag * r
+                    x[j + lane] = b.real * p - b.imag * q + a.real * r + a.imag * s
+                    y[j + lane] = b.real * q + b.imag * p + a.real * s - a.imag * r
+
+
+def split_steps(
+    states: Array,
+    gates: Array,
+    bits: Array,
+    phases: Array,
+    angles: Array,
+    first: Array,
+    second: Array,
+) -> Array:
+    """The loop of `sampled.split`. States lie side by side, so that they fill the vector lanes.
+
+    Args:
+        states: Of shape (states, 2^n).
+        gates: Each driven qubit's rotation over half a sample: (samples, qubits, 2).
+        bits: The bit of each driven qubit.
+        phases: For each kind of node, the diagonals before and after the flip-flop terms.
+        angles: For each kind of node, the angle of each flip-flop term.
+        first: The bit of one qubit of each flip-flop term.
+        second: That of the other.
+    """
+    count, size = states.shape
+    indices = np.arange(size)
+    places = np.zeros((len(first), size >> 2, 2), np.uint64)
+    for pair, a, b in zip(places, first, second, strict=True):
+        pair[:] = indices[indices & (a | b) == 0, None] + [a, b]
+    lanes = 1 if count <= 4 else 32
+    tables = (0,) * lanes, np.ascontiguousarray(gates), bits, phases, np.exp(1j * angles), places
+    out = np.empty((count, size), complex)
+
+    def work(start: int, stop: int) -> None:
+        for block in range(start, stop):
+            own = slice(block * lanes, (block + 1) * lanes)
+            x, y = np.zeros((2, size, lanes))
+            used = len(out[own])
+            x[:, :used], y[:, :used] = states[own].real.T, states[own].imag.T
+            _split_steps(x.ravel(), y.ravel(), *tables)
+            out[own].real, out[own].imag = x[:, :used].T, y[:, :used].T
+
+    _share(work, -(-count // lanes), 1)
+    return out

@@ -32,7 +32,7 @@ def have_modes(static: Static) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A stack of independent equations: ρ[places](t) = right @ (exp(rates·t) · left @ ρ[places])."""
+    """Independent equations, stacked: ρ[places](t) = right @ (exp(rates·t) · left @ ρ[places])."""
 
     places: Array
     rates: Array

@@ -111,6 +111,13 @@ class Group:
         return not (self.transverse & (self.offsets != self.offsets[self.leaders])).any()
 
     @cached_property
+    def strength(self) -> float:
+        """The root sum of squares of all but the z terms, in rad/s."""
+        squares = np.square(self.hamiltonians[0])
+        np.einsum("ii->i", squares)[2::3] = 0
+        return float(np.sqrt(squares.sum() + 2 * np.square(self.flip_flop).sum()))
+
+    @cached_property
     def fastest(self) -> float:
         """About the highest frequency of an undriven qubit in the carrier's frame, in Hz."""
         strength = np.abs(self.hamiltonians[0]).sum() + 2 * np.abs(self.flip_flop).sum()

@@ -24,6 +24,10 @@ PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 
 # The most complex numbers that a temporary stack of matrices may hold.
 STACK = 1 << 18
 
+# glibc gives memory back to the system as soon as a few temporaries are freed, and the page faults
+# then double the time of a pulse. Once it has freed a large block it keeps that much in hand.
+np.empty(1 << 21)
+
 
 @lru_cache(maxsize=32)
 def z_signs(n: int) -> Array:
@@ -66,7 +70,7 @@ def transverse(hamiltonian: Array) -> Array:
 
 def norm_bound(hamiltonians: Array) -> float:
     """An upper bound on the norm of each of `hamiltonians`."""
-    return float(np.abs(hamiltonians).sum(axis=(-2, -1)).max())
+    return float(np.abs(hamiltonians).sum(axis=(-2, -1)).max(initial=0))
 
 
 @lru_cache(maxsize=16)

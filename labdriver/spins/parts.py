@@ -22,7 +22,7 @@ def initial_kets(n: int, thermal: bool) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Part(ABC):
-    """`qubits` are positions in the system, in rising order; `states` are as an engine left them."""
+    """`qubits` are positions in the system, in rising order; `states` come from an engine."""
 
     qubits: Array
     states: Array

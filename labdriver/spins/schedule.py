@@ -38,13 +38,18 @@ def seconds(time: int) -> float:
 
 
 def frame_angles(frequencies: Iterable[int], time: int) -> Array:
-    """2π·frequency·time, from -π to π, for `exact` frequencies and time.
+    """2π·frequency·time for `exact` frequencies and time, modulo the 4π that a spin needs.
 
     >>> frame_angles([exact(1e7 + 0.25)], exact(1e6 + 1)) / np.pi
     array([0.5])
     """
-    turns = [(frequency * time + _TURN // 2) % _TURN / _TURN - 0.5 for frequency in frequencies]
+    turns = [frequency * time % (2 * _TURN) / _TURN for frequency in frequencies]
     return 2 * np.pi * np.array(turns)
+
+
+def wrapped(angles: Array) -> Array:
+    """The same angles, from -π to π."""
+    return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)
 
 
 @dataclass(frozen=True, eq=False)
