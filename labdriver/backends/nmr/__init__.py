@@ -1,0 +1,1 @@
+"""What NMR consoles share: selective pulses, frames, tuned delays, readout and processing."""

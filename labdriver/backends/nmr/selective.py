@@ -1,0 +1,220 @@
+"""Sums shaped pulses on one channel, so that every spin on it gets just its own rotation.
+
+A tone of Rabi frequency Ω(t) at Δ below a spin gives it the Bloch-Siegert phase ∫ Ω²/2Δ dt, in
+turns, and tips it a little. Each tone first follows its spin's phase. Then the motion of each spin
+is computed exactly, without couplings, and weak tones at the spins' own frequencies are adjusted
+until only a rotation about z is left over. That is either handed on to the spin's frame, or
+cancelled too: by the phase of its own tone, or for an idle spin by a tone to one side of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+Spinor = tuple[Complex, Complex]
+"""(a, b) of the unitaries [[a, -b*], [b, a*]]."""
+
+_ROUNDS = 12
+_GOOD_ENOUGH = 1e-4
+_NUDGE = 1e-6
+# What a correction of one turn costs, against an error of one radian.
+_PENALTY = 3e-3
+_CANCELLING_CYCLES = np.arange(3, 9, 0.5)
+
+
+@dataclass(frozen=True)
+class Tone:
+    """A rotation in degrees, from point `start` for `points`.
+
+    `phase` is that of the spin's frame, against the transmitter's, at the waveform's start.
+    """
+
+    qubit: str
+    start: int
+    points: int
+    angle: float
+    phase: float
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """Rabi frequencies in Hz, in the transmitter's frame, each held for `step` ticks.
+
+    Attributes:
+        advances: The turns about z that each spin is left with.
+        error: The largest angle, in radians, by which a spin misses its rotation.
+    """
+
+    samples: Complex
+    step: int
+    advances: Mapping[str, float]
+    error: float
+
+
+def peak_rabi(angle: float, seconds: float, integral: float) -> float:
+    """Ω = θ / (360° · T · integral), in Hz, for a shape whose mean is `integral` of its peak."""
+    return angle / 360 / (seconds * integral)
+
+
+def resampled(envelope: Complex, points: int) -> Complex:
+    """The same area in another number of steps.
+
+    >>> resampled(np.array([0, 3, 3], complex), 2).real
+    array([1., 3.])
+    """
+    area = np.concatenate([[0], np.cumsum(envelope)]) / len(envelope)
+    at_edges = np.interp(np.linspace(0, 1, points + 1), np.linspace(0, 1, len(area)), area)
+    return np.asarray(np.diff(at_edges) * points, np.complex128)
+
+
+def product(later: Spinor, earlier: Spinor) -> Spinor:
+    (a2, b2), (a1, b1) = later, earlier
+    return a2 * a1 - b2.conj() * b1, b2 * a1 + a2.conj() * b1
+
+
+def motion(samples: Complex, offsets: Real, step: float) -> Spinor:
+    """What samples of shape (..., points) do to uncoupled spins, as (..., spins), in frames that
+    start level with the transmitter's.
+    """
+    field, offset = samples[..., None, :], offsets[:, None]
+    rate = np.sqrt(np.abs(field) ** 2 + offset**2)
+    sine = np.pi * step * np.sinc(rate * step)
+    a, b = np.cos(np.pi * step * rate) - 1j * offset * sine, -1j * field * sine
+    while (count := a.shape[-1]) > 1:
+        even = count - count % 2
+        pairs = product((a[..., 1::2], b[..., 1::2]), (a[..., :even:2], b[..., :even:2]))
+        a, b = (
+            np.concatenate([joined, old[..., even:]], axis=-1)
+            for joined, old in zip(pairs, (a, b), strict=True)
+        )
+    back = np.exp(1j * np.pi * offsets * step * samples.shape[-1])
+    return a[..., 0] * back, b[..., 0] / back
+
+
+def waveform(
+    tones: tuple[Tone, ...],
+    offsets: Mapping[str, float],
+    envelope: Complex,
+    step: int,
+    tick: float,
+    *,
+    corrects: bool,
+    pinned: frozenset[str],
+) -> Waveform:
+    """The summed tones. The spins in `pinned` are left with no rotation about z."""
+    problem = _Problem(tones, offsets, envelope, step * tick, corrects)
+    if not corrects:
+        return Waveform(problem.nominal, step, dict.fromkeys(offsets, 0.0), 0.0)
+    holds = np.array([name in pinned for name in offsets])
+    samples, advances, error = problem.solve(holds)
+    return Waveform(samples, step, dict(zip(offsets, advances.tolist(), strict=True)), error)
+
+
+class _Problem:
+    def __init__(
+        self,
+        tones: tuple[Tone, ...],
+        offsets: Mapping[str, float],
+        envelope: Complex,
+        step: float,
+        follows: bool,
+    ) -> None:
+        self._step = step
+        self._offsets = np.array(list(offsets.values()), float)
+        points = max(tone.start + tone.points for tone in tones)
+        self._length = points * step
+        self._times = step * (np.arange(points) + 0.5)
+        self._window = np.abs(resampled(envelope, points))
+        self._window /= self._window.sum() * step
+
+        spins = {name: place for place, name in enumerate(offsets)}
+        own = np.zeros((len(spins), points), np.complex128)
+        a, b = np.ones(len(spins), np.complex128), np.zeros(len(spins), np.complex128)
+        for tone in tones:
+            spin, axis = spins[tone.qubit], np.exp(1j * np.radians(tone.phase))
+            shape = resampled(envelope, tone.points)
+            height = peak_rabi(tone.angle, tone.points * step, abs(shape.mean()))
+            own[spin, tone.start : tone.start + tone.points] = height * axis * shape
+            half = np.radians(tone.angle) / 2
+            turn = np.asarray(np.cos(half) + 0j), np.asarray(-1j * axis * np.sin(half))
+            a[spin], b[spin] = product(turn, (a[spin], b[spin]))
+        self._undo = a.conj(), -b
+        self._idle = np.array([not row.any() for row in own])
+
+        distances = self._offsets[:, None] - self._offsets
+        # 1/2Δ, kept finite where spins are closer than the pulse is wide.
+        pulls = distances / (2 * (distances**2 + 1 / self._length**2)) @ np.abs(own) ** 2
+        self._shifts = step * (np.cumsum(pulls, axis=1) - pulls / 2) * follows
+        self._carriers = self._turning(self._offsets) * np.exp(2j * np.pi * self._shifts)
+        self.nominal: Complex = (own * self._carriers).sum(axis=0)
+
+    def _turning(self, frequencies: Real) -> Complex:
+        """Unit tones, raised by what holding each point for a whole step takes away."""
+        column = frequencies[:, None]
+        return np.asarray(np.exp(2j * np.pi * column * self._times) / np.sinc(column * self._step))
+
+    def _errors(self, samples: Complex) -> Real:
+        """The half angles about x, y and z by which each spin misses, as (..., 3, spins)."""
+        a, b = product(motion(samples, self._offsets, self._step), self._undo)
+        level = b * a / np.maximum(np.abs(a), 1e-12)
+        return np.stack([level.real, level.imag, -np.angle(a * a) / 2], axis=-2)
+
+    def _side_tone(self, spin: int, phase: float) -> Complex:
+        """A tone far from all spins that turns this one back by `phase` radians."""
+        detunings = np.sign(phase) * _CANCELLING_CYCLES / self._length
+        places = self._offsets[spin] + detunings
+        room = np.abs(places[:, None] - self._offsets).min(axis=1) * self._length
+        best = int(np.argmax(room >= min(room.max(), _CANCELLING_CYCLES[0]) - 1e-9))
+        energy = np.sum(self._window**2) * self._step
+        height = np.sqrt(abs(detunings[best] * phase) / (np.pi * energy))
+        return np.asarray(height * self._window * self._turning(places[best : best + 1])[0])
+
+    def solve(self, pinned: NDArray[np.bool_]) -> tuple[Complex, Real, float]:
+        even = self._window * self._carriers
+        odd = even * (4 * self._times / self._length - 2)
+        basis = np.concatenate([even, 1j * even, odd, 1j * odd])
+        samples, errors = self._adjust(self.nominal, basis, pinned & ~self._idle)
+        phases = np.zeros(len(pinned))
+        # Side tones shift the other spins too, so their strengths take a few rounds to settle.
+        for _ in range(4):
+            left = np.where(pinned & self._idle, 2 * errors[2], 0)
+            if np.abs(left).max() < 10 * _GOOD_ENOUGH:
+                break
+            phases += left
+            sides = [self._side_tone(s, phases[s]) for s in np.flatnonzero(pinned & self._idle)]
+            samples, errors = self._adjust(self.nominal + sum(sides), basis, pinned & ~self._idle)
+        return samples, errors[2] / np.pi, float(2 * np.hypot(errors[0], errors[1]).max())
+
+    def _adjust(
+        self, start: Complex, basis: Complex, pinned: NDArray[np.bool_]
+    ) -> tuple[Complex, Real]:
+        """Gauss-Newton steps on the weights of `basis`, each halved until it gains."""
+        counted = np.stack([np.ones_like(pinned), np.ones_like(pinned), pinned])
+        weights, errors = np.zeros(len(basis)), self._errors(start)
+
+        def residuals(errors: Real, weights: Real) -> Real:
+            return np.concatenate([errors[counted], _PENALTY * weights])
+
+        for _ in range(_ROUNDS):
+            if np.abs(errors[counted]).max() < _GOOD_ENOUGH:
+                break
+            now = residuals(errors, weights)
+            nudged = self._errors(start + weights @ basis + _NUDGE * basis)
+            slopes = ((nudged - errors)[:, counted] / _NUDGE).T
+            matrix = np.vstack([slopes, _PENALTY * np.eye(len(basis))])
+            move = np.linalg.lstsq(matrix, -now)[0]
+            for share in 0.5 ** np.arange(6):
+                trial = weights + share * move
+                trial_errors = self._errors(start + trial @ basis)
+                if np.linalg.norm(residuals(trial_errors, trial)) < 0.99 * np.linalg.norm(now):
+                    weights, errors = trial, trial_errors
+                    break
+            else:
+                break
+        return start + weights @ basis, errors

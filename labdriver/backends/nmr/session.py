@@ -1,0 +1,174 @@
+"""Turns acquisitions into values and spectra, on the scale of a reference scan."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Generic
+
+import numpy as np
+
+from labdriver.backends.base import Measurement, Session, Spectrum
+from labdriver.backends.nmr.backend import Experiment, NmrBackend, ProgramT
+from labdriver.backends.nmr.emulator import Probe
+from labdriver.backends.nmr.lines import Filter, gap
+from labdriver.backends.nmr.processing import Fid
+from labdriver.backends.nmr.readout import Detection
+from labdriver.backends.nmr.selective import motion
+from labdriver.backends.nmr.tomography import View
+from labdriver.errors import InstrumentError
+from labdriver.pulses.rules import exact
+from labdriver.pulses.sequence import Readout
+from labdriver.spins.terms import Term
+
+_SPECTRUM_POINTS = 4000
+_SPECTRUM_MARGIN = 100.0
+_LEAST_SIGNAL_TO_NOISE = 5
+
+
+@dataclass(frozen=True)
+class _Reference:
+    """The receiver's gain and phase for one spin's full signal, and the tallest line's height."""
+
+    gain: complex
+    height: float
+
+
+class NmrSession(Session[ProgramT], Generic[ProgramT]):
+    """Takes a reference scan before the first of each kind of acquisition."""
+
+    def __init__(self, backend: NmrBackend[Any, ProgramT], probe: Probe | None) -> None:
+        self._backend = backend
+        self._probe = probe
+        self._references: dict[object, _Reference] = {}
+        self._sample: object = None
+        self._views: dict[int, View] = {}
+        self._filter = lru_cache(maxsize=64)(self._design)
+
+    @abstractmethod
+    def acquire(self, program: ProgramT) -> tuple[Fid, Path]:
+        """Run a program, and give the sum of its scans and the place of its raw data."""
+
+    def measure(self, program: ProgramT, readout: Readout) -> Measurement:
+        experiment = program.experiment
+        reference = self._reference(experiment)
+        if self._probe:
+            self._probe.rng = self._probe.twin.rng if experiment.is_noisy else None
+        fid, path = self.acquire(program)
+        seconds = experiment.shot.length * self._backend.grid.tick
+        phases = {
+            name: float(exact(offset) * seconds % 1) + experiment.shot.frames[name]
+            for name, offset in experiment.observed.offsets.items()
+        }
+        if not isinstance(readout, Detection):
+            return Measurement({}, raw_data=path)
+        values = {}
+        for reading in readout.readings:
+            read = self._read(fid, experiment, reading.spin, reading.partners) / reference.gain
+            read *= np.exp(-2j * np.pi * phases[reading.spin])
+            values[reading.term] = float(read.imag if reading.is_imaginary else read.real)
+        if readout.views:
+            times, samples = fid.times[fid.settled :], fid.samples[fid.settled :] / reference.gain
+            values = self._add_view(View(readout, times, samples, phases, experiment.lags))
+        spectrum = self._spectrum(fid, experiment, readout, reference, phases)
+        return Measurement(values, (spectrum,), path)
+
+    def _add_view(self, view: View) -> dict[Term, float]:
+        number, count = view.detection.view, view.detection.views
+        if number == 0:
+            self._views = {}
+        self._views[number] = view
+        if number < count - 1:
+            return {}
+        views, self._views = self._views, {}
+        if len(views) < count:
+            raise InstrumentError(f"these terms need all {count} of their acquisitions, in order")
+        return self._backend.tomography.values([views[number] for number in range(count)])
+
+    def _design(
+        self, species: str, spin: str, partners: frozenset[str], timing: tuple[float, float, int]
+    ) -> Filter:
+        return Filter(self._backend.multiplets[species], spin, partners, *timing)
+
+    def _filter_for(
+        self, fid: Fid, experiment: Experiment, spin: str, partners: frozenset[str] = frozenset()
+    ) -> Filter:
+        timing = float(fid.times[fid.settled]), fid.dwell, len(fid.samples) - fid.settled
+        return self._filter(experiment.observed.species, spin, partners, timing)
+
+    def _read(
+        self, fid: Fid, experiment: Experiment, spin: str, partners: frozenset[str] = frozenset()
+    ) -> complex:
+        weights = self._filter_for(fid, experiment, spin, partners)
+        return weights.read(fid.samples[fid.settled :], experiment.lags)
+
+    def _reference(self, experiment: Experiment) -> _Reference:
+        if self._probe and self._probe.twin.imperfections != self._sample:
+            # A sweep over the simulated sample's errors is a new sample at each point.
+            self._sample, self._references = self._probe.twin.imperfections, {}
+        key = experiment.observed.species, experiment.points, experiment.scans, experiment.is_noisy
+        if key not in self._references:
+            if self._probe:
+                # A stream of its own leaves a point's noise the same, with or without a reference.
+                self._probe.rng = self._probe.twin.rng.spawn(1)[0] if experiment.is_noisy else None
+            self._references[key] = self._calibrate(self._backend.reference(experiment))
+        return self._references[key]
+
+    def _calibrate(self, program: ProgramT) -> _Reference:
+        experiment = program.experiment
+        fid, path = self.acquire(program)
+        channel = experiment.observed
+        seconds = float(channel.p90 * self._backend.grid.tick)
+        offsets = np.array(list(channel.offsets.values()), float)
+        a, b = motion(np.array([0.25 / seconds + 0j]), offsets, seconds)
+        due = 2 * a.conj() * b * np.exp(2j * np.pi * offsets * seconds)
+        lines = self._backend.multiplets[channel.species]
+        spins = [name for name in channel.offsets if gap(lines, name, frozenset()) > 1e-9]
+        due = due[[name in spins for name in channel.offsets]]
+        read = np.array([self._read(fid, experiment, name) for name in spins])
+        noise = np.array([self._filter_for(fid, experiment, name).noise_gain for name in spins])
+        weight = np.sum(np.abs(due / noise) ** 2)
+        gain = complex(np.sum(due.conj() * read / noise**2) / weight) if spins else 0j
+        if not abs(gain) * np.sqrt(weight) > _LEAST_SIGNAL_TO_NOISE * fid.noise:
+            raise InstrumentError(
+                f"the {channel.species} reference scan in {path} shows no signal above the noise "
+                "where the system has its lines; check the sample, the shifts and p90, or set "
+                "more shots"
+            )
+        return _Reference(gain, float(np.abs(fid.transform()[1]).max() / abs(gain)))
+
+    def _spectrum(
+        self,
+        fid: Fid,
+        experiment: Experiment,
+        detection: Detection,
+        reference: _Reference,
+        phases: Mapping[str, float],
+    ) -> Spectrum:
+        """The multiplets, each phased in its spin's frame so that the first reading absorbs."""
+        hertz, values = fid.transform()
+        lines = self._backend.multiplets[detection.species]
+        outside = np.array(
+            [
+                np.maximum(m.frequencies.min() - hertz, hertz - m.frequencies.max())
+                for m in lines.values()
+            ]
+        )
+        nearest = outside.argmin(axis=0)
+        turns = np.array([phases[name] for name in lines])[nearest]
+        lags = np.array([experiment.lags.get(Term(((name, "z"),)), 0.0) for name in lines])
+        offsets = np.array([experiment.observed.offsets[name] for name in lines])
+        turns += (hertz - offsets[nearest]) * lags[nearest]
+        along_y = any(reading.is_imaginary for reading in detection.readings[:1])
+        phased = values * np.exp(-2j * np.pi * (turns + along_y / 4)) / reference.gain
+        shown = np.flatnonzero(outside.min(axis=0) < _SPECTRUM_MARGIN)
+        shown = shown[:: len(shown) // _SPECTRUM_POINTS + 1]
+        terms = ", ".join(map(str, detection.observables)) or f"view {detection.view + 1}"
+        return Spectrum(
+            f"{detection.species}: {terms}",
+            fid.ppm(hertz[shown]),
+            phased.real[shown] / reference.height,
+        )

@@ -1,0 +1,200 @@
+"""From a pulse table to what each transmitter sends, with every spin's frame tracked.
+
+A spin's frame is ahead of its transmitter's by ν t, by the Bloch-Siegert phases that it has been
+left with, and by minus its z rotations. Its later pulses and its readout get that phase.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import lru_cache
+from typing import TypeVar
+
+from labdriver.backends.nmr.profile import Corrections
+from labdriver.backends.nmr.selective import Tone, Waveform, waveform
+from labdriver.backends.nmr.transmitters import Transmitter
+from labdriver.pulses.rules import exact
+from labdriver.pulses.table import Block, Pulse, PulseTable
+from labdriver.spins.system import SpinSystem
+from labdriver.spins.terms import Term
+
+_PHASE_DIGITS = 3
+
+
+@dataclass(frozen=True)
+class TunedTable(PulseTable):
+    """A table with what tuning has to tell processing and the user."""
+
+    lags: Mapping[Term, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Burst:
+    """Unbroken output on one channel, at `phase` degrees in the transmitter's frame.
+
+    Without a waveform it is a hard pulse. Times are in ticks from the start of the shot.
+    """
+
+    channel: Transmitter
+    start: int
+    length: int
+    phase: float
+    pulses: tuple[Pulse, ...]
+    waveform: Waveform | None = None
+
+    @property
+    def end(self) -> int:
+        return self.start + self.length
+
+
+@dataclass(frozen=True)
+class Passage:
+    """Bursts in order of their start, played `count` times, `period` ticks apart."""
+
+    bursts: tuple[Burst, ...]
+    count: int = 1
+    period: int = 0
+
+
+@dataclass(frozen=True)
+class Shot:
+    """Everything between the repetition delay and the acquisition, which is `length` ticks later.
+
+    Attributes:
+        frames: The turns by which each spin's frame then leads one that has turned at its offset.
+    """
+
+    length: int
+    passages: tuple[Passage, ...]
+    frames: Mapping[str, float]
+
+    def counted(self) -> Iterator[tuple[Burst, int]]:
+        """Each burst, and how often it is played."""
+        return ((burst, passage.count) for passage in self.passages for burst in passage.bursts)
+
+
+Timed = TypeVar("Timed", Pulse, Burst)
+
+
+def clusters(events: Iterable[Timed], distance: int = 0) -> Iterator[list[Timed]]:
+    """Runs of events, in order, in which less than `distance` ticks of silence ever pass."""
+    cluster: list[Timed] = []
+    end = 0
+    for event in events:
+        if cluster and event.start >= end + distance:
+            yield cluster
+            cluster = []
+        end = max(end, event.end) if cluster else event.end
+        cluster.append(event)
+    if cluster:
+        yield cluster
+
+
+class Lowering:
+    """Lowers tables for one system, and remembers the waveforms that it has worked out."""
+
+    def __init__(
+        self,
+        system: SpinSystem,
+        channels: Mapping[str, Transmitter],
+        corrections: Corrections,
+        tick: Fraction,
+    ) -> None:
+        self._system = system
+        self._channels = channels
+        self._mode = corrections.bloch_siegert
+        self._tick = tick
+        self._waveform = lru_cache(maxsize=2048)(self._solve)
+
+    def shot(self, table: PulseTable, *, loops: bool) -> Shot:
+        frames = dict.fromkeys(self._system.names, 0.0)
+        passages = []
+        for block in table.blocks:
+            if loops and block.count > 1 and self._repeats(block):
+                before = frames.copy()
+                bursts = self._bursts(block.pulses, table.start, frames)
+                passages.append(Passage(bursts, block.count, block.period))
+                for name, turns in before.items():
+                    frames[name] = (turns + block.count * (frames[name] - turns)) % 1
+            else:
+                passages.append(Passage(self._bursts(block, table.start, frames)))
+        return Shot(table.end - table.start, tuple(p for p in passages if p.bursts), frames)
+
+    def _repeats(self, block: Block) -> bool:
+        """Whether the first repeat's output will do for all.
+
+        A later repeat then has all of a spin's axes turned about z by one angle. A cycle is the
+        identity, so that changes nothing, unless the spin has x or y terms.
+        """
+        return not any(
+            pulse.qubit in self._system.transverse
+            and self._channels[pulse.qubit].envelope is not None
+            for pulse in block.pulses
+        )
+
+    def _bursts(
+        self, pulses: Iterable[Pulse], origin: int, frames: dict[str, float]
+    ) -> tuple[Burst, ...]:
+        by_channel: dict[Transmitter, list[Pulse]] = {}
+        for pulse in pulses:
+            by_channel.setdefault(self._channels[pulse.qubit], []).append(pulse)
+        bursts = [
+            burst
+            for channel, own in by_channel.items()
+            for cluster in clusters(own)
+            if (burst := self._burst(channel, cluster, origin, frames))
+        ]
+        return tuple(sorted(bursts, key=lambda burst: burst.start))
+
+    def _burst(
+        self, channel: Transmitter, cluster: list[Pulse], origin: int, frames: dict[str, float]
+    ) -> Burst | None:
+        played = tuple(pulse for pulse in cluster if pulse.phase is not None)
+        start = played[0].start if played else 0
+        phases = []
+        for pulse in cluster:
+            if pulse.phase is None:
+                frames[pulse.qubit] -= pulse.angle / 360
+                continue
+            turned = exact(channel.offsets[pulse.qubit]) * self._tick * (start - origin) % 1
+            phases.append(pulse.phase + 360 * (frames[pulse.qubit] + float(turned)))
+        if not played:
+            return None
+        length = max(pulse.end for pulse in played) - start
+        if channel.envelope is None:
+            return Burst(channel, start - origin, length, phases[0] % 360, played)
+
+        step = math.gcd(channel.grain, *(pulse.start - start for pulse in played))
+        tones = tuple(
+            Tone(
+                pulse.qubit,
+                (pulse.start - start) // step,
+                pulse.length // step,
+                pulse.angle,
+                round((phase - phases[0]) % 360, _PHASE_DIGITS) % 360,
+            )
+            for pulse, phase in zip(played, phases, strict=True)
+        )
+        shape = self._waveform(channel, tones, step)
+        for name, turns in shape.advances.items():
+            frames[name] += turns
+        return Burst(channel, start - origin, length, phases[0] % 360, played, shape)
+
+    def _solve(self, channel: Transmitter, tones: tuple[Tone, ...], step: int) -> Waveform:
+        assert channel.envelope is not None
+        return waveform(
+            tones,
+            channel.offsets,
+            channel.envelope,
+            step,
+            float(self._tick),
+            corrects=self._mode != "none",
+            # An x or y term does not follow a spin's frame.
+            pinned=frozenset(channel.offsets)
+            if self._mode == "cancel"
+            else self._system.transverse,
+        )
