@@ -38,6 +38,11 @@ class Program(ABC):
         """Whatever was padded or rounded, beyond what the pulse table reports."""
         return ()
 
+    @property
+    def frames(self) -> Mapping[str, float]:
+        """The turns about z by which qubits end up ahead, and which the readout allows for."""
+        return {}
+
     @abstractmethod
     def files(self) -> Mapping[str, bytes]:
         """The instrument's own files, by name."""

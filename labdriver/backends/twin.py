@@ -29,6 +29,7 @@ class Twin:
 
     Attributes:
         timeline: The shot played last, or None.
+        flip_flop: Whether like spins exchanged their states in it.
         rng: The source of shot noise.
         outputs_on: Emulators keep this true while any of their outputs is on.
     """
@@ -50,7 +51,7 @@ class Twin:
         self.outputs_on = False
         self._seed = seed
         self._spread = spread
-        self._flip_flop = False
+        self.flip_flop = False
         self._state: State | None = None
         self._played = threading.Event()
 
@@ -63,7 +64,7 @@ class Twin:
 
     def play(self, timeline: Timeline, *, flip_flop: bool = False) -> None:
         """Take one shot, from its first sample to the moment of readout."""
-        self.timeline, self._flip_flop, self._state = timeline, flip_flop, None
+        self.timeline, self.flip_flop, self._state = timeline, flip_flop, None
         self._played.set()
 
     def state(self, timeout: float = 0.0) -> State:
@@ -76,7 +77,7 @@ class Twin:
                 self.timeline,
                 imperfections=self.imperfections,
                 seed=self._seed,
-                flip_flop=self._flip_flop,
+                flip_flop=self.flip_flop,
                 spread=self._spread,
             )
         return self._state

@@ -18,7 +18,7 @@ from labdriver.errors import InputError, LabdriverWarning
 from labdriver.experiment.bench import check_faults, check_mode
 from labdriver.experiment.checks import Checked, check_plan
 from labdriver.experiment.files import write
-from labdriver.experiment.plan import Plan
+from labdriver.experiment.plan import Plan, Settings
 from labdriver.experiment.results import Result
 from labdriver.pulses.sequence import Sequence
 from labdriver.pulses.table import PulseTable
@@ -157,8 +157,12 @@ def serve(
 
 
 def _sequence(plan: Plan, point: int) -> Sequence:
+    return plan.sequence(settings_at(plan, point))
+
+
+def settings_at(plan: Plan, point: int) -> Settings:
     _check_number("point", point, len(plan))
-    return plan.sequence(plan.settings(point - 1))
+    return plan.settings(point - 1)
 
 
 def _check_number(what: str, number: int, count: int) -> None:

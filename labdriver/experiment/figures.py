@@ -136,6 +136,20 @@ def spectra(compared: Sequence[Mapping[str, Any]]) -> Figure:
     return figure
 
 
+def comparison(columns: Mapping[str, Sequence[float]], names: Sequence[str]) -> Figure:
+    """A panel of bars for each of time, pulses and infidelity."""
+    figure = Figure((_WIDTH + 2, 1.2 + 0.3 * len(names)), layout="constrained")
+    panels = figure.subplots(1, len(columns), sharey=True)
+    for (title, values), panel in zip(columns.items(), panels, strict=True):
+        panel.barh(names, values, color=_MINUS, log=title == "infidelity")
+        panel.set_xlabel(title)
+        panel.grid(axis="x", alpha=0.3)
+    panels[0].invert_yaxis()
+    panels[0].xaxis.set_major_locator(MaxNLocator(4))
+    panels[0].xaxis.set_major_formatter(EngFormatter("s"))
+    return figure
+
+
 def _single_point(point: Point, names: list[str]) -> Figure:
     figure = Figure((_WIDTH, 3), layout="constrained")
     panel = figure.subplots()

@@ -59,7 +59,7 @@ def lower(
         items.extend(frames.looped(body))
         pending = tail
     items.extend(frames.plays(pending))
-    return Track(table.tick, envelope, offsets, tuple(items), delay)
+    return Track(table.tick, envelope, offsets, tuple(items), delay, frames.ahead())
 
 
 def _loop_of(block: Block, earlier: list[Pulse]) -> tuple[list[Pulse], Block, list[Pulse]] | None:
@@ -127,6 +127,9 @@ class _Frames:
         self._shift = shift
         self._virtual = dict.fromkeys(offsets, 0.0)
         self._stark = dict.fromkeys(offsets, 0.0)
+
+    def ahead(self) -> dict[str, float]:
+        return {qubit: (self._virtual[qubit] + self._stark[qubit]) % 1 for qubit in self._offsets}
 
     def plays(self, pulses: Iterable[Pulse]) -> list[Play]:
         plays = (self._play(group) for group in _touching(pulses))

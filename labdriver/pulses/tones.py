@@ -103,6 +103,7 @@ class Track:
     Attributes:
         offsets: The frequency from the carrier, in Hz, of each qubit on the channel.
         delay: Ticks that the signal takes to reach the qubits. Plays start early by as much.
+        frames: The turns by which each qubit is ahead of its frame at the end.
     """
 
     tick: Fraction
@@ -110,6 +111,7 @@ class Track:
     offsets: Mapping[str, float]
     items: tuple[Play | Loop, ...]
     delay: int = 0
+    frames: Mapping[str, float] = field(default_factory=dict)
 
     def plays(self) -> Iterator[Play]:
         """Every play, with the loops written out."""

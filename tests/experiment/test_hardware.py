@@ -148,7 +148,7 @@ def test_outputs_that_may_be_on_are_announced_loudly(tmp_path, monkeypatch):
         raise labdriver.InstrumentError("no reply")
 
     monkeypatch.setattr(AwgSession, "switch_off", fail)
-    with pytest.raises(labdriver.InstrumentError, match="OUTPUTS MAY STILL BE ON(.|\n)*detector"):
+    with pytest.raises(labdriver.InstrumentError, match=r"(?s)OUTPUTS MAY STILL BE ON.*detector"):
         labdriver.run(protocol(instrument="awg5208-ions"), tmp_path, faults=["drop@read"])
 
 

@@ -100,7 +100,7 @@ def test_a_later_format_is_refused(result, tmp_path):
     with sqlite3.connect(database) as connection:
         connection.execute("""UPDATE runs SET labdriver = '{"format": 2}'""")
     connection.close()
-    with pytest.raises(labdriver.InputError, match="format 2.*upgrade"):
+    with pytest.raises(labdriver.InputError, match=r"format 2.*upgrade"):
         labdriver.load_result(database)
 
 

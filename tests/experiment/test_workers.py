@@ -52,5 +52,5 @@ def test_a_dask_cluster_gives_the_same_though_it_loses_a_worker(tmp_path):
     "options", [{"jobs": 0}, {"jobs": 2, "hardware": True}, {"jobs": 2, "faults": ["drop@read"]}]
 )
 def test_impossible_ways_to_spread_a_run_are_refused(tmp_path, options):
-    with pytest.raises(labdriver.InputError, match="jobs|workers"):
+    with pytest.raises(labdriver.InputError, match=r"jobs|workers"):
         labdriver.run(SWEPT, tmp_path, **options)

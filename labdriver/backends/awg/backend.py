@@ -116,7 +116,9 @@ class AwgBackend(Backend[AwgProfileT, AwgProgram[CodeT]]):
         shot = self.lower(table, shots)
         for number, track in enumerate(shot.tracks):
             self._check_safety(number, track, shot)
-        return AwgProgram(self.encode(shot), shots, float((shot.length + shot.rest) * self.tick))
+        period = float((shot.length + shot.rest) * self.tick)
+        ahead = {qubit: turns for track in shot.tracks for qubit, turns in track.frames.items()}
+        return AwgProgram(self.encode(shot), shots, period, ahead)
 
     def check_simulation(self, imperfections: Imperfections, shots: int | None) -> None:
         refuse_thermal_shots(self.system, shots)

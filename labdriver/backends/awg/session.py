@@ -25,10 +25,15 @@ class AwgProgram(Program, Generic[CodeT]):
     code: CodeT
     shots: int | None
     period: float
+    ahead: Mapping[str, float]
 
     @property
     def notes(self) -> tuple[str, ...]:
         return self.code.notes
+
+    @property
+    def frames(self) -> Mapping[str, float]:
+        return self.ahead
 
     def files(self) -> Mapping[str, bytes]:
         return self.code.files()
