@@ -118,7 +118,7 @@ class Columns:
                 break
             pool = self.distinct(np.hstack([pool, found[:, best[worth[best] > 1]]]))
         pool = self.distinct(np.hstack([seeds, pool]))
-        return pool, interior_point(demands.signs(pool), target, 1.001, 1e-8)[1] * scale
+        return pool, interior_point(demands.signs(pool), target, 1.0, 1e-8)[1] * scale
 
     def _random(self, count: int, rng: np.random.Generator) -> Codes:
         return self._from_bits(rng.integers(2, size=(self.bits, count)))

@@ -45,6 +45,10 @@ class Demands:
     def model(self) -> Model:
         return "zz" if all(axis == "z" for term in self.terms for _, axis in term) else "general"
 
+    @property
+    def has_local(self) -> bool:
+        return any(len(term) == 1 for term in self.terms)
+
     @cached_property
     def target(self) -> NDArray[np.float64]:
         return np.array(self.factors, np.float64)

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from functools import lru_cache
-from math import isfinite
 
 import numpy as np
 
@@ -34,8 +33,6 @@ MAX_TERMS = 1500
 
 def least_time_draft(demands: Demands, shortest: float) -> Draft:
     """The shortest scheme found whose weights are all `shortest` or more, with a lower bound."""
-    if not isfinite(shortest) or shortest < 0:
-        raise InputError("the duration is too short for any pulses; make it longer", ("duration",))
     optimum = _best(demands, Fraction(0))
     if optimum is None:
         raise InputError(
@@ -127,7 +124,7 @@ def _universal(demands: Demands) -> Draft | None:
     if len(values) != 1:
         return None
     (value,), names = values, _names(demands.qubits)
-    ignore_local = all(len(term) == 2 for term in demands.terms)
+    ignore_local = not demands.has_local
     wanted = [term for term, factor in zip(demands.terms, demands.factors, strict=True) if factor]
     draft = None
     if value < 0 and len(wanted) == len(demands.terms):

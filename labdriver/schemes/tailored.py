@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import ceil, isfinite
 
 import numpy as np
 
+from labdriver.errors import InputError
 from labdriver.schemes.demands import Demands
 from labdriver.schemes.draft import Draft
 from labdriver.schemes.eulerian import eulerian_cycle, unsound_selection
@@ -17,13 +19,19 @@ from labdriver.schemes.universal import universal_cycle
 
 
 def tailored_draft(request: Request, names: Sequence[str], goal: Goal, shortest: float) -> Draft:
+    if not isfinite(shortest) and request.task != "decouple":
+        raise InputError("the duration is too short for any pulses; make it longer", ("duration",))
     demands = Demands.of(names, goal)
     if any(demands.factors) and not request.eulerian:
         # Decoupling does without SciPy, which takes longer to import than a lattice to colour.
         from labdriver.schemes.least_time import least_time_draft
 
         return least_time_draft(demands, shortest)
-    return _coloured(request, names, goal, demands)
+    draft = _coloured(request, names, goal, demands)
+    if request.task == "engineer":  # A target of zeros holds for any length of time.
+        stretch = max(1, ceil(shortest / min(draft.weights)))
+        return replace(draft, weights=tuple(stretch * weight for weight in draft.weights))
+    return draft
 
 
 def _coloured(request: Request, names: Sequence[str], goal: Goal, demands: Demands) -> Draft:
@@ -37,7 +45,7 @@ def _coloured(request: Request, names: Sequence[str], goal: Goal, demands: Deman
     colours = demands.among(pulsed).colours() if pulsed else []
     labels = [f"colour{colour}" for colour in range(max(colours, default=-1) + 1)]
     if not still:
-        selection = tie_rows(labels, goal.model, {}, request.ignore_local)
+        selection = tie_rows(labels, goal.model, {}, not demands.has_local)
     elif all(demands.among([i for i, name in enumerate(names) if name in still]).factors):
         selection = Selection()
     else:

@@ -43,7 +43,7 @@ def test_234_orders_up_to_1000_are_built():
 
 def test_an_order_lies_within_31_of_any_n_up_to_10000():
     orders = [order for order in range(1, next_order(10_000) + 1) if recipe(order)]
-    assert max(b - a - 1 for a, b in pairwise(orders)) <= 31
+    assert max(b - a - 1 for a, b in pairwise(orders)) == 19
 
 
 @pytest.mark.parametrize("name", ["Paley I", "Paley II", "Miyamoto", "Cooper-Wallis"])

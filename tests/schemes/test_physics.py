@@ -177,9 +177,8 @@ def test_eulerian_order_cancels_an_amplitude_error(case):
     robust = replace(request, eulerian=True)
     small, smaller = (finite_pulses(system, robust, 1e-9, 1e-12, 1 + e) for e in (0.02, 0.01))
     assert np.log2(small / smaller) > 3.8
-    if case != "general":  # The plain general scheme's pulses happen to cancel it too.
-        plain = finite_pulses(system, request, 1e-3, 1e-6, 1.03)
-        assert finite_pulses(system, robust, 1e-3, 1e-6, 1.03) < plain / 10
+    plain = finite_pulses(system, request, 1e-3, 1e-6, 1.03)
+    assert finite_pulses(system, robust, 1e-3, 1e-6, 1.03) < plain / 10
 
 
 def test_one_qubit_takes_the_eight_steps_of_viola_and_knill():

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from labdriver.errors import InputError
+from labdriver.schemes import columns
 from labdriver.schemes.design import design, make_scheme, uses_shortest
 from labdriver.schemes.request import Request
 from labdriver.schemes.solvers import interior_point, least_time
@@ -56,17 +57,17 @@ def assert_reaches(scheme, system, request):
 
 def brute_force(system, request):
     """The least time over every column of frames."""
-    columns = np.array(
+    frames = np.array(
         list(product("IX" if system.model == "zz" else "IXYZ", repeat=len(system.names)))
     )
     signs = {
-        (name, axis): np.array([SIGN[frame, axis] for frame in columns[:, i]])
+        (name, axis): np.array([SIGN[frame, axis] for frame in frames[:, i]])
         for i, name in enumerate(system.names)
         for axis in "xyz"
     }
     matrix = [np.prod([signs[row] for row in term.factors], axis=0) for term in system.terms]
     target = [request.target.get(term, 0) / f for term, f in system.terms.items()]
-    return linprog(np.ones(len(columns)), A_eq=matrix, b_eq=target).fun
+    return linprog(np.ones(len(frames)), A_eq=matrix, b_eq=target).fun
 
 
 @pytest.mark.parametrize(("model", "intervals"), [("zz", 4), ("general", 16)])
@@ -144,7 +145,7 @@ def test_random_targets_take_the_least_time(model, n, density):
 
 
 @pytest.mark.parametrize(
-    ("model", "n", "gap"), [("zz", 14, 1e-6), ("general", 7, 1e-6), ("zz", 19, 0.1)]
+    ("model", "n", "gap"), [("zz", 14, 1e-6), ("general", 7, 1e-6), ("zz", 16, 1e-6)]
 )
 def test_column_generation_comes_near_its_lower_bound(model, n, gap):
     system = complete(n, model)
@@ -155,6 +156,26 @@ def test_column_generation_comes_near_its_lower_bound(model, n, gap):
     assert float(scheme.overhead) <= scheme.lower_bound * (1 + gap)
     assert 0 < scheme.certificate.residual < 1e-10
     assert scheme.certificate.summary()[-1].startswith("no factor misses its target by more than")
+
+
+def test_columns_found_by_local_search_come_near_the_optimum(monkeypatch):
+    monkeypatch.setattr(columns, "_ALL_PRICED", 0)
+    system = complete(13)
+    request = random_target(system, 1)
+    scheme, least = design(request, system), brute_force(system, request)
+    assert_reaches(scheme, system, request)
+    assert 0.8 * least < scheme.lower_bound <= least <= float(scheme.overhead) + 1e-7 < 1.02 * least
+
+
+def test_without_good_columns_the_terms_are_selected_one_at_a_time(monkeypatch):
+    monkeypatch.setattr(
+        columns.Columns, "generate", lambda self, seeds: (seeds, self._demands.target)
+    )
+    system = graph(pairwise(range(14)), local=True)
+    request = random_target(system)
+    scheme = design(request, system)
+    assert_reaches(scheme, system, request)
+    assert scheme.overhead <= sum(abs(f) / 10 for f in request.target.values())
 
 
 @pytest.mark.parametrize("n", [13, 24])
@@ -225,6 +246,14 @@ def test_a_selection_is_lengthened_exactly():
 def test_which_requests_depend_on_the_pulses():
     assert all(map(uses_shortest, (REVERSE, select("q0.z"), Request("engineer"))))
     assert not any(map(uses_shortest, (DECOUPLE, Request("reverse"), Request("free"))))
+
+
+def test_a_target_of_zeros_decouples():
+    system = complete(2, local=True)
+    request = Request("engineer", target={Term.parse("q0.z"): 0.0}, ignore_local=True)
+    scheme = design(request, system, shortest=0.3)
+    assert factor(scheme, "q0.z") == factor(scheme, "q0.z*q1.z") == 0
+    assert min(scheme.weights) >= 0.3
 
 
 def test_a_system_without_terms():

@@ -20,8 +20,8 @@ SIGN = {
 
 
 def sign_row(frames, axis):
-    letters = np.array(list(frames))
-    return sum(SIGN[frame, axis] * (letters == frame) for frame in PAULI)
+    letters = np.frombuffer(frames.encode(), np.uint8)
+    return sum(SIGN[frame, axis] * (letters == ord(frame)) for frame in PAULI)
 
 
 def factor(scheme, term):
