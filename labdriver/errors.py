@@ -11,6 +11,10 @@ Key = tuple[str | int, ...]
 class LabdriverError(Exception):
     """An error whose message is meant for the user."""
 
+    def __str__(self) -> str:
+        # QCoDeS appends to the arguments of whatever passes through a parameter.
+        return str(self.args[0]) if self.args else ""
+
 
 @dataclass(frozen=True)
 class Problem:

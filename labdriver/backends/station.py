@@ -83,7 +83,10 @@ def instrument_errors(stage: str) -> Iterator[None]:
     except LabdriverError:
         raise
     except Exception as error:
-        raise InstrumentError(f"{stage} failed: {type(error).__name__}: {error}") from error
+        # QCoDeS appends what it was doing to the arguments, which then print as a tuple.
+        only_text = error.args and all(isinstance(part, str) for part in error.args)
+        reason = ", ".join(error.args) if only_text else error
+        raise InstrumentError(f"{stage} failed: {type(error).__name__}: {reason}") from error
 
 
 def _driver_class(path: str, key: Key) -> type[Instrument]:
