@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import functools
-import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -17,6 +14,7 @@ from qcodes.parameters import Parameter
 
 from labdriver.backends.awg.profile import Detection
 from labdriver.backends.awg.reading import values_of
+from labdriver.backends.deadline import ends_within, start_call
 from labdriver.backends.station import free_name, instrument_errors, open_instrument
 from labdriver.backends.twin import Twin
 from labdriver.errors import InputError, InstrumentError
@@ -127,21 +125,8 @@ def open_detector(
 
 def _within(timeout: float, call: Callable[[], Any]) -> Any:
     """Call a driver of which we cannot know that it has a timeout of its own."""
-    result: Future[Any] = Future()
-
-    def work() -> None:
-        try:
-            result.set_result(call())
-        except Exception as error:
-            result.set_exception(error)
-
-    worker = threading.Thread(target=work, name="detector", daemon=True)
-    worker.start()
-    # Short waits let Ctrl-C through on Windows.
-    deadline = time.monotonic() + timeout
-    while worker.is_alive() and time.monotonic() < deadline:
-        worker.join(0.1)
-    if not result.done():
+    result = start_call(call)
+    if not ends_within(result, timeout):
         raise InstrumentError(
             f"the detector did not answer within {timeout:.3g} s; check its trigger, or raise "
             "readout.timeout"

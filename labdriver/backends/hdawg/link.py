@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from labdriver.backends.deadline import ends_within, start_call
 from labdriver.errors import InstrumentError
 
 _SLOWEST_BYTES_PER_SECOND = 1e6
@@ -43,7 +42,7 @@ class Link:
     def reopen(self) -> None:
         # A call may still be running on the old connection, which closes when that lets go of it.
         try:
-            self._connection = self._finish(_start(self._connect), self._timeout)
+            self._connection = self._finish(start_call(self._connect), self._timeout)
         except Exception as error:
             self.lost = str(error)
             raise
@@ -66,7 +65,7 @@ class Link:
         # A write may return before its data has gone, and then the next reply waits for that.
         self._unconfirmed_bytes += _size(arguments) if writes else 0
         timeout = self._timeout + self._unconfirmed_bytes / _SLOWEST_BYTES_PER_SECOND
-        call = _start(partial(getattr(self._connection, method), *arguments, **options))
+        call = start_call(partial(getattr(self._connection, method), *arguments, **options))
         if writes:
             self.settled()
             self._writes.append(call)
@@ -76,11 +75,7 @@ class Link:
 
     def _finish(self, call: Future[Any], timeout: float) -> Any:
         self.lost = "a call to the data server was interrupted"
-        deadline = time.monotonic() + timeout
-        # Short waits let Ctrl-C through on Windows.
-        while not call.done() and time.monotonic() < deadline:
-            wait([call], min(0.1, timeout))
-        if not call.done():
+        if not ends_within(call, timeout):
             self.lost = f"the data server did not answer within {timeout:.3g} s (see `timeout`)"
         elif isinstance(error := call.exception(), ConnectionError | TimeoutError):
             self.lost = f"the connection to the data server failed: {error}"
@@ -88,20 +83,6 @@ class Link:
             self.lost = None
             return call.result()
         raise LinkError(self.lost)
-
-
-def _start(call: Callable[[], Any]) -> Future[Any]:
-    future: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(call())
-        except Exception as error:
-            future.set_exception(error)
-
-    # An executor's thread would keep the interpreter from ending while the call hangs.
-    threading.Thread(target=run, name="hdawg", daemon=True).start()
-    return future
 
 
 def _size(value: Any) -> int:

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import functools
-import queue
 import sys
-import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stdout, suppress
 from typing import Any
@@ -14,6 +11,7 @@ from typing import Any
 from qblox_instruments import Cluster
 from qblox_instruments.types import DebugLevel
 
+from labdriver.backends.deadline import ends_within, start_call
 from labdriver.backends.profile import InstrumentEntry
 from labdriver.backends.qblox.layout import Settings
 from labdriver.backends.station import open_instrument
@@ -115,22 +113,9 @@ class Link:
         """The driver's own timeout is fixed and misses some failures, so a thread calls."""
         if self._timeout is None:
             return action()
-        outcome: queue.SimpleQueue[tuple[Any, Exception | None]] = queue.SimpleQueue()
-
-        def work() -> None:
-            try:
-                outcome.put((action(), None))
-            except Exception as error:
-                outcome.put((None, error))
-
-        threading.Thread(target=work, name="qblox", daemon=True).start()
-        limit = self._timeout + allowance
-        deadline = time.monotonic() + limit
-        while time.monotonic() < deadline:
-            # Short waits let Ctrl-C through on Windows.
-            with suppress(queue.Empty):
-                result, error = outcome.get(timeout=0.05)
-                if error is not None:
-                    raise error
-                return result
-        raise TimeoutError(f"the cluster did not answer within {limit:.3g} s; check the timeout")
+        call, limit = start_call(action), self._timeout + allowance
+        if not ends_within(call, limit):
+            raise TimeoutError(
+                f"the cluster did not answer within {limit:.3g} s; check the timeout"
+            )
+        return call.result()
