@@ -42,9 +42,12 @@ class BrukerBackend(NmrBackend[BrukerProfile, BrukerProgram]):
         super().__init__(profile, system, grid)
 
     def encode(self, experiment: Experiment) -> BrukerProgram:
-        may_cycle = all(term.is_diagonal for term in self.system.terms)
         return write_program(
-            experiment, self.profile, self.transmitters, self.grid, may_cycle=may_cycle
+            experiment,
+            self.profile,
+            self.transmitters,
+            self.grid,
+            may_cycle=self.system_is_diagonal,
         )
 
     def addresses(self, shots: int | None) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ import numpy as np
 from labdriver.backends.bruker.job import Job
 from labdriver.backends.bruker.profile import BrukerProfile
 from labdriver.backends.bruker.shapes import shape_file, watts
-from labdriver.backends.nmr.backend import Experiment, NmrProgram
+from labdriver.backends.nmr.backend import PHASE_CYCLE, Experiment, NmrProgram
 from labdriver.backends.nmr.profile import SIGNS
 from labdriver.backends.nmr.selective import Waveform
 from labdriver.backends.nmr.shot import Burst, clusters
@@ -25,7 +25,6 @@ from labdriver.inputs.units import format_quantity
 
 MAX_LINES = 20_000
 
-_CYCLE = (0, 2, 1, 3)
 _PHASE_PROGRAMS = 31
 _LOOP_COUNTERS = 32
 _DISK_DELAY = 0.03
@@ -301,7 +300,7 @@ class _Writer:
     def _phase_program(self, number: int, first: int, is_cycled: bool) -> str:
         steps = self._profile.limits.phase_steps
         quarter = steps // 4
-        values = [(first + quarter * turn) % steps for turn in (_CYCLE if is_cycled else (0,))]
+        values = [(first + quarter * turn) % steps for turn in (PHASE_CYCLE if is_cycled else (0,))]
         if first % quarter:
             return f"ph{number}=({steps}) {' '.join(map(str, values))}"
         return f"ph{number}={' '.join(str(value // quarter) for value in values)}"

@@ -16,6 +16,7 @@ from labdriver.backends.nmr.lines import WIDEST_GAP, Multiplet, multiplet
 from labdriver.backends.nmr.profile import NmrProfile
 from labdriver.backends.nmr.readout import Detection, detections
 from labdriver.backends.nmr.rows import with_idle_pair
+from labdriver.backends.nmr.senses import Senses
 from labdriver.backends.nmr.shot import Burst, Lowering, Passage, Shot, TunedTable, clusters
 from labdriver.backends.nmr.tomography import Tomography
 from labdriver.backends.nmr.transmitters import (
@@ -40,8 +41,11 @@ from labdriver.spins.simulate import check_size
 from labdriver.spins.system import SpinSystem
 from labdriver.spins.terms import Term
 
+PHASE_CYCLE = (0, 2, 1, 3)
+"""The quarter turns of the observed channel's pulses and of the receiver, scan by scan."""
+
 _LONGEST_DWELL = 50e-6
-_DWELL_STEP = Fraction(1, 10**7)
+_DWELL_STEP = Fraction(1, 2 * 10**6)
 # The lines keep to this share of the spectrum, where a digital filter is flat.
 _PASS_BAND = 0.75
 _POINTS_BLOCK = 256
@@ -96,8 +100,12 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         self._channels = {
             name: channel for channel in self.transmitters for name in channel.offsets
         }
-        self._tuner = Tuner(system, self._channels, self.rules)
         self._lowering = Lowering(system, self._channels, profile.corrections, grid.tick)
+        self._tuner = Tuner(system, self.transmitters, self.rules, self._lowering)
+        has_hard_pulses = 1 < len(system.qubits) == len(self.transmitters)
+        self._senses = None
+        if has_hard_pulses and profile.corrections.senses:
+            self._senses = Senses(system, float(grid.tick), grid.gap)
 
     @abstractmethod
     def encode(self, experiment: Experiment) -> ProgramT:
@@ -117,6 +125,11 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         )
 
     @cached_property
+    def system_is_diagonal(self) -> bool:
+        """Without x and y terms, spectra are multiplets and scans can be phase cycled."""
+        return all(term.is_diagonal for term in self.system.terms)
+
+    @cached_property
     def multiplets(self) -> Mapping[str, Mapping[str, Multiplet]]:
         """By species and spin."""
         return {
@@ -132,8 +145,7 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
 
     def readouts(self, observables: Iterable[Term]) -> tuple[Detection, ...]:
         terms = tuple(observables)
-        has_multiplets = all(term.is_diagonal for term in self.system.terms)
-        hidden = [term for term in terms if len(term.qubits) > 1 and not has_multiplets]
+        hidden = [term for term in terms if len(term.qubits) > 1 and not self.system_is_diagonal]
         points = self.profile.acquisition.max_points - 2 * _POINTS_BLOCK
         longest = {c.species: float(points * self._dwell(c)) for c in self.transmitters}
         direct = (term for term in terms if term not in hidden)
@@ -160,6 +172,9 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         tuned = self._tuner.tune(sequence, readout, delays=corrections.delays)
         if tuned.sequence is not sequence:
             table = schedule(tuned.sequence, readout, self.rules)
+        evolutions = (step for step in steps if isinstance(step, Evolution))
+        if self._senses and all(step.style != "alternating" for step in evolutions):
+            table = self._senses.chosen(table)
         if tuned.miss > _NOTED_MISS:
             notes.append(
                 "the delays cannot make up for all that the couplings do during the pulses; up to "

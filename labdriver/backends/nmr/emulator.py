@@ -15,8 +15,9 @@ from labdriver.spins.timeline import Delay, Drive, Field, Repeat, Timeline
 
 Complex = NDArray[np.complex128]
 
-# A field that turns against the carrier is cut into pieces of at most this many turns.
-_FINEST_TURN = 0.01
+# A field that turns against the carrier is cut into pieces of at most this many turns, and so
+# finely that the steps turn no spin by more than this many radians.
+_FINEST_TURN, _STEP_ERROR = 0.01, 1e-4
 _MOST_PIECES = 100_000
 _RECEIVER_PHASE = 0.65
 _NOISE_BANDWIDTH = 20e3
@@ -60,6 +61,10 @@ class Loop:
 
 
 Scan = tuple[Span | Loop, ...]
+
+
+def picoseconds(seconds: float) -> int:
+    return round(seconds * 1e12)
 
 
 class Probe:
@@ -168,7 +173,9 @@ def _turning(rf: Rf, shift: float, now: int) -> Rf:
     """A field in the carrier's frame, from a transmitter `shift` Hz above the carrier."""
     if abs(shift) < 1e-6:
         return rf
-    least = min(math.ceil(abs(shift) * rf.step * 1e-12 / _FINEST_TURN), _MOST_PIECES, rf.step)
+    turns, angle = np.array([abs(shift), 2 * np.pi * np.abs(rf.samples).max()]) * rf.step * 1e-12
+    needed = max(turns / _FINEST_TURN, angle * math.sqrt(2 * np.pi * turns / 12 / _STEP_ERROR))
+    least = min(math.ceil(needed), _MOST_PIECES, rf.step)
     pieces = next(count for count in range(least, rf.step + 1) if rf.step % count == 0)
     step = rf.step // pieces
     times = (now + rf.start + step * (np.arange(pieces * len(rf.samples)) + 0.5)) * 1e-12

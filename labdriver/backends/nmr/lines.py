@@ -28,7 +28,7 @@ PERIODS = 3
 
 _MOST_PARTNERS = 16
 _BAND_LINES = 65
-_MARGINS = np.linspace(-0.2, 0.2, 5)
+_MARGINS = np.linspace(-0.1, 0.1, 5)
 _OUT_OF_REACH = 2000
 _MOST_CONSTRAINTS = 3000
 _RIDGE = 1e-7
@@ -107,7 +107,7 @@ def gap(multiplets: Mapping[str, Multiplet], name: str, partners: frozenset[str]
 class Filter:
     """Weights w(t) such that Σ w(t) s(t) is the signed sum of one spin's line amplitudes.
 
-    They are the least noisy ones that give every line its due, also when it lies a fifth of the
+    They are the least noisy ones that give every line its due, also when it lies a tenth of the
     gap from where it should. So neither the lines' exact places nor their shapes matter.
     """
 
@@ -130,7 +130,7 @@ class Filter:
         decays = np.concatenate([np.full(len(m.frequencies), m.decay) for m in everyone])
         shifted = (places[:, None] + width * _MARGINS).ravel()
         distances = np.abs(shifted - self._own.frequencies.mean())
-        _, kept = np.unique(np.round(shifted / (0.07 * width)), return_index=True)
+        _, kept = np.unique(np.round(shifted / (0.03 * width)), return_index=True)
         is_own = kept < len(self._own.frequencies) * len(_MARGINS)
         kept = kept[is_own | (distances[kept] < _OUT_OF_REACH * width)]
         kept = kept[np.argsort(distances[kept])[:_MOST_CONSTRAINTS]]

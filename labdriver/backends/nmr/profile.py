@@ -69,6 +69,7 @@ class Corrections(StrictModel):
         default="cancel", description="Undo idle spins' phases by further tones, or follow them"
     )
     delays: bool = Field(default=True, description="Allow for couplings acting during pulses")
+    senses: bool = Field(default=True, description="Play π about x or -x, so that errors cancel")
     idle_pair: bool = Field(default=True, description="Leave a selected pair unpulsed")
 
 

@@ -25,7 +25,10 @@ _GOOD_ENOUGH = 1e-4
 _NUDGE = 1e-6
 # What a correction of one turn costs, against an error of one radian.
 _PENALTY = 3e-3
-_CANCELLING_CYCLES = np.arange(3, 9, 0.5)
+# Where a cancelling tone may lie, in cycles a pulse from a spin, and how near to any spin.
+_SIDES = np.array([-4, -2.5, -1.5, -1, 1, 1.5, 2.5, 4])
+_NEAREST_SIDE = 0.99
+_POWER = 0.02
 
 
 @dataclass(frozen=True)
@@ -78,14 +81,33 @@ def product(later: Spinor, earlier: Spinor) -> Spinor:
     return a2 * a1 - b2.conj() * b1, b2 * a1 + a2.conj() * b1
 
 
+def _steps(samples: Complex, offsets: Real, step: float | Real) -> Spinor:
+    field, offset = samples[..., None, :], offsets[:, None]
+    rate = np.sqrt(np.abs(field) ** 2 + offset**2)
+    sine = np.pi * step * np.sinc(rate * step)
+    return np.cos(np.pi * step * rate) - 1j * offset * sine, -1j * field * sine
+
+
+def history(samples: Complex, offsets: Real, steps: Real) -> Real:
+    """Each spin's rotation matrix in its own frame after each sample, as (spins, points, 3, 3)."""
+    a, b = _steps(samples, offsets, steps)
+    span = 1
+    while span < len(samples):
+        a[:, span:], b[:, span:] = product((a[:, span:], b[:, span:]), (a[:, :-span], b[:, :-span]))
+        span *= 2
+    back = np.exp(1j * np.pi * np.outer(offsets, np.cumsum(steps)))
+    a, b = a * back, b / back
+    x, y, z = a.conj() ** 2 - b**2, 1j * (a.conj() ** 2 + b**2), 2 * a.conj() * b
+    heights = -2 * (a * b).real, -2 * (a * b).imag, np.abs(a) ** 2 - np.abs(b) ** 2
+    rows = [np.real([x, y, z]), np.imag([x, y, z]), np.array(heights)]
+    return np.moveaxis(np.array(rows), (0, 1), (2, 3))
+
+
 def motion(samples: Complex, offsets: Real, step: float) -> Spinor:
     """What samples of shape (..., points) do to uncoupled spins, as (..., spins), in frames that
     start level with the transmitter's.
     """
-    field, offset = samples[..., None, :], offsets[:, None]
-    rate = np.sqrt(np.abs(field) ** 2 + offset**2)
-    sine = np.pi * step * np.sinc(rate * step)
-    a, b = np.cos(np.pi * step * rate) - 1j * offset * sine, -1j * field * sine
+    a, b = _steps(samples, offsets, step)
     while (count := a.shape[-1]) > 1:
         even = count - count % 2
         pairs = product((a[..., 1::2], b[..., 1::2]), (a[..., :even:2], b[..., :even:2]))
@@ -106,13 +128,21 @@ def waveform(
     *,
     corrects: bool,
     pinned: frozenset[str],
+    ceiling: float,
 ) -> Waveform:
-    """The summed tones. The spins in `pinned` are left with no rotation about z."""
+    """The summed tones.
+
+    Args:
+        pinned: The spins that must be left with no rotation about z.
+        ceiling: So are all the others, if that can be done with a peak of this many Hz.
+    """
     problem = _Problem(tones, offsets, envelope, step * tick, corrects)
     if not corrects:
         return Waveform(problem.nominal, step, dict.fromkeys(offsets, 0.0), 0.0)
-    holds = np.array([name in pinned for name in offsets])
-    samples, advances, error = problem.solve(holds)
+    if ceiling:
+        samples, advances, error = problem.solve(np.ones(len(offsets), bool))
+    if not ceiling or error > 10 * _GOOD_ENOUGH or np.abs(samples).max() > ceiling:
+        samples, advances, error = problem.solve(np.array([name in pinned for name in offsets]))
     return Waveform(samples, step, dict(zip(offsets, advances.tolist(), strict=True)), error)
 
 
@@ -165,31 +195,38 @@ class _Problem:
         level = b * a / np.maximum(np.abs(a), 1e-12)
         return np.stack([level.real, level.imag, -np.angle(a * a) / 2], axis=-2)
 
-    def _side_tone(self, spin: int, phase: float) -> Complex:
-        """A tone far from all spins that turns this one back by `phase` radians."""
-        detunings = np.sign(phase) * _CANCELLING_CYCLES / self._length
-        places = self._offsets[spin] + detunings
-        room = np.abs(places[:, None] - self._offsets).min(axis=1) * self._length
-        best = int(np.argmax(room >= min(room.max(), _CANCELLING_CYCLES[0]) - 1e-9))
-        energy = np.sum(self._window**2) * self._step
-        height = np.sqrt(abs(detunings[best] * phase) / (np.pi * energy))
-        return np.asarray(height * self._window * self._turning(places[best : best + 1])[0])
+    def _side_tones(self, spins: NDArray[np.bool_], phases: Real) -> Complex:
+        """Tones between the spins that turn those marked back by `phases` radians.
+
+        Their Bloch-Siegert phases are linear in their energies, which cannot be negative.
+        """
+        from scipy.optimize import nnls
+
+        places = (self._offsets[spins, None] + _SIDES / self._length).ravel()
+        distances = (self._offsets[:, None] - places) * self._length
+        is_clear = np.abs(distances).min(axis=0) >= _NEAREST_SIDE
+        is_clear &= np.abs(places) * self._step < 1 / 4
+        if not is_clear.any():
+            return np.zeros((0, len(self._times)), np.complex128)
+        places, distances = places[is_clear], distances[:, is_clear]
+        # The cost is power, and how far the spins are tilted from z while their couplings act.
+        costs = _POWER + np.sum(1 / distances**2, axis=0)
+        energies, _ = nnls(np.vstack([1 / distances[spins], 0.01 * costs]), [*-phases[spins], 0])
+        unit = np.pi * np.sum(self._window**2) * self._step * self._length
+        heights = np.sqrt(energies / unit)[:, None]
+        return np.asarray(heights * self._window * self._turning(places))[energies > 0]
 
     def solve(self, pinned: NDArray[np.bool_]) -> tuple[Complex, Real, float]:
         even = self._window * self._carriers
         odd = even * (4 * self._times / self._length - 2)
         basis = np.concatenate([even, 1j * even, odd, 1j * odd])
         samples, errors = self._adjust(self.nominal, basis, pinned & ~self._idle)
-        phases = np.zeros(len(pinned))
-        # Side tones shift the other spins too, so their strengths take a few rounds to settle.
-        for _ in range(4):
-            left = np.where(pinned & self._idle, 2 * errors[2], 0)
-            if np.abs(left).max() < 10 * _GOOD_ENOUGH:
-                break
-            phases += left
-            sides = [self._side_tone(s, phases[s]) for s in np.flatnonzero(pinned & self._idle)]
-            samples, errors = self._adjust(self.nominal + sum(sides), basis, pinned & ~self._idle)
-        return samples, errors[2] / np.pi, float(2 * np.hypot(errors[0], errors[1]).max())
+        if (pinned & self._idle).any():
+            sides = self._side_tones(pinned & self._idle, 2 * errors[2])
+            samples += sides.sum(axis=0)
+            samples, errors = self._adjust(samples, np.concatenate([basis, sides]), pinned)
+        misses = np.linalg.norm([errors[0], errors[1], errors[2] * pinned], axis=0)
+        return samples, errors[2] / np.pi, float(2 * misses.max())
 
     def _adjust(
         self, start: Complex, basis: Complex, pinned: NDArray[np.bool_]

@@ -13,6 +13,9 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from labdriver.backends.nmr.profile import Corrections
 from labdriver.backends.nmr.selective import Tone, Waveform, waveform
 from labdriver.backends.nmr.transmitters import Transmitter
@@ -22,6 +25,8 @@ from labdriver.spins.system import SpinSystem
 from labdriver.spins.terms import Term
 
 _PHASE_DIGITS = 3
+# Cancelling tones may raise a shape to this share of the field of a hard pulse.
+_CANCELLING_FIELD = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,12 @@ class Burst:
     phase: float
     pulses: tuple[Pulse, ...]
     waveform: Waveform | None = None
+
+    def samples(self, tick: Fraction) -> NDArray[np.complex128]:
+        """Rabi frequencies in Hz, which share its length evenly."""
+        turn = np.exp(1j * np.radians([self.phase]))
+        hard = 0.25 / float(self.channel.p90 * tick)
+        return np.asarray(turn * (self.waveform.samples if self.waveform else hard))
 
     @property
     def end(self) -> int:
@@ -186,6 +197,7 @@ class Lowering:
 
     def _solve(self, channel: Transmitter, tones: tuple[Tone, ...], step: int) -> Waveform:
         assert channel.envelope is not None
+        hard_field = 0.25 / float(channel.p90 * self._tick)
         return waveform(
             tones,
             channel.offsets,
@@ -194,7 +206,6 @@ class Lowering:
             float(self._tick),
             corrects=self._mode != "none",
             # An x or y term does not follow a spin's frame.
-            pinned=frozenset(channel.offsets)
-            if self._mode == "cancel"
-            else self._system.transverse,
+            pinned=self._system.transverse,
+            ceiling=_CANCELLING_FIELD * hard_field * (self._mode == "cancel"),
         )

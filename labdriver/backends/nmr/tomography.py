@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labdriver.backends.nmr.lines import Complex, Multiplet, Real
+from labdriver.backends.nmr.matrices import PAULI, SpinMatrices, rotation_matrix
 from labdriver.backends.nmr.readout import Detection
 from labdriver.backends.nmr.transmitters import Transmitter
 from labdriver.errors import InputError
@@ -28,7 +28,6 @@ from labdriver.spins.timeline import Rotation
 
 MAX_SPINS = 4
 
-_PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _LONGEST = 0.5
 _PLANNING_POINTS = 512
 # Directions that the signal shows more faintly than this count as unseen; fitting goes deeper.
@@ -68,34 +67,24 @@ class Tomography:
         self._system = system
         self._offsets = {channel.species: channel.offsets for channel in channels}
         self._multiplets = multiplets
-        factors = itertools.product(_PAULI, repeat=len(system.qubits))
+        self._matrices = SpinMatrices(system.names)
+        factors = itertools.product(PAULI, repeat=len(system.qubits))
         self._paulis = np.array([reduce(np.kron, product) for product in factors])
-        self._levels, self._vectors = np.linalg.eigh(self._hamiltonian(system.terms))
+        self._levels, self._vectors = np.linalg.eigh(self._matrices.hamiltonian(system.terms))
 
     def _index(self, term: Term) -> int:
         last = len(self._system.qubits) - 1
         return sum(" xyz".index(a) * 4 ** (last - self._system.index[q]) for q, a in term.factors)
 
-    def _hamiltonian(self, terms: Mapping[Term, float]) -> Complex:
-        total = np.zeros_like(self._paulis[0])
-        for term, hertz in terms.items():
-            total += 2 * np.pi * hertz / 2 ** len(term.factors) * self._paulis[self._index(term)]
-        return np.asarray(total)
-
-    def _transfer(self, unitary: NDArray[np.complex128]) -> Real:
+    def _transfer(self, unitary: Complex) -> Real:
         """What a unitary does to the vector of Pauli expectation values."""
         moved = (unitary @ self._paulis @ unitary.conj().T).reshape(len(self._paulis), -1)
         flat = self._paulis.reshape(len(self._paulis), -1)
         return np.asarray((flat.conj() @ moved.T).real / len(unitary))
 
     def _turned(self, rotations: Mapping[str, Rotation]) -> Real:
-        def unitary(turn: Rotation) -> Complex:
-            half, phase = np.radians(turn.angle) / 2, np.radians(turn.phase or 0)
-            axis = np.cos(phase) * _PAULI[1] + np.sin(phase) * _PAULI[2]
-            return np.asarray(np.cos(half) * _PAULI[0] - 1j * np.sin(half) * axis)
-
-        turns = (rotations.get(name, Rotation(0, 0)) for name in self._system.names)
-        return self._transfer(reduce(np.kron, map(unitary, turns)))
+        turns = {name: rotation_matrix(turn.angle, turn.phase) for name, turn in rotations.items()}
+        return self._transfer(self._matrices.product(turns))
 
     def _signals(self, species: str, times: Real, phases: Mapping[str, float]) -> Complex:
         """The signal of each Pauli product, as (times, products)."""
@@ -155,8 +144,7 @@ class Tomography:
         gram, overlap = _RIDGE * np.eye(len(self._paulis)), np.zeros(len(self._paulis))
         for view in views:
             acted = {term: f * view.lags.get(term, 0.0) for term, f in self._system.terms.items()}
-            levels, vectors = np.linalg.eigh(self._hamiltonian(acted))
-            lagging = self._transfer((vectors * np.exp(-1j * levels)) @ vectors.conj().T)
+            lagging = self._transfer(self._matrices.evolution(self._matrices.hamiltonian(acted), 1))
             used = view.times <= view.detection.seconds
             signals = self._signals(view.detection.species, view.times[used], view.phases)
             signals = signals @ (lagging @ self._turned(view.detection.rotations))

@@ -9,21 +9,22 @@ strengths, until each term has acted for the time that the scheme gives it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
-from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labdriver.backends.nmr.selective import resampled
+from labdriver.backends.nmr.selective import history
+from labdriver.backends.nmr.shot import Lowering
 from labdriver.backends.nmr.transmitters import Transmitter
 from labdriver.pulses.rules import PulseRules, exact
 from labdriver.pulses.schedule import schedule
 from labdriver.pulses.sequence import Evolution, Readout, Rotate, Sequence
-from labdriver.pulses.table import Pulse
+from labdriver.pulses.table import Block, Pulse, PulseTable
 from labdriver.schemes.frames import signs
 from labdriver.schemes.scheme import Scheme
 from labdriver.spins.system import SpinSystem
@@ -78,9 +79,21 @@ class Tuner:
     """Tunes sequences for one system on one console."""
 
     def __init__(
-        self, system: SpinSystem, channels: Mapping[str, Transmitter], rules: PulseRules
+        self,
+        system: SpinSystem,
+        channels: tuple[Transmitter, ...],
+        rules: PulseRules,
+        lowering: Lowering,
     ) -> None:
         self._channels = channels
+        self._lowering = lowering
+        # For the scalar couplings of like spins, the Hz between the two.
+        self._beats = {
+            term: channel.offsets[term.qubits[0]] - channel.offsets[term.qubits[1]]
+            for channel in channels
+            for term in system.scalar
+            if all(name in channel.offsets for name in term.qubits)
+        }
         self._rules = rules
         self._tick = rules.tick or Fraction(1)
         offsets = {Term(((name, "z"),)): 0.0 for name in system.names}
@@ -183,38 +196,48 @@ class Tuner:
         split = end if is_last else low if is_first else 0
         early = np.clip((split - times) / (step or 1) + 0.5, 0, 1)
 
-        shares = {}
-        for name in self._channels:
-            path = self._path([pulse for pulse in pulses if pulse.qubit == name], times)
-            shares.update({(name, a): _shares(path[:, i], i) for i, a in enumerate(AXES)})
+        paths = self._paths(pulses, np.append(times, high) - low)
+        shares = {
+            (name, axis): _shares(path[:, row], row)
+            for name, path in paths.items()
+            for row, axis in enumerate(AXES)
+        }
         before, after = np.zeros((2, len(self._terms)))
         for row, term in enumerate(self._terms):
             a, b, only_flipped = zip(*(shares[factor] for factor in term.factors), strict=True)
-            sides = (early, 1 - early) if all(only_flipped) else (1, 1)
-            before[row] = step * np.sum(np.prod(a, axis=0) * sides[0])
-            after[row] = step * np.sum(np.prod(b, axis=0) * sides[1])
+            earlier, later = np.prod(a, axis=0), np.prod(b, axis=0)
+            if all(only_flipped):
+                if term in self._beats:
+                    # Where one tone tilts two spins, their flip-flop term acts as more coupling.
+                    first, second = (paths[q][:-1, :2, 2] @ [1, 1j] for q in term.qubits)
+                    turns = self._beats[term] * float(self._tick) * (times - low)
+                    tilted = (first * second.conj() * np.exp(2j * np.pi * turns)).real
+                    earlier += tilted
+                    later += tilted * math.prod(paths[q][-1, 2, 2] for q in term.qubits)
+                earlier, later = earlier * early, later * (1 - early)
+            before[row], after[row] = step * earlier.sum(), step * later.sum()
         return _Junction(before + low, after - high, start, end, after)
 
-    def _path(self, pulses: list[Pulse], times: Real) -> Real:
-        """A spin's rotation matrix at each time, and after all its pulses."""
-        from scipy.spatial.transform import Rotation
-
-        path = np.tile(np.eye(3), (len(times) + 1, 1, 1))
-        for pulse in pulses:
-            elapsed = np.append(times - pulse.start, np.inf)
-            if pulse.phase is None:
-                axis, done = np.array([0.0, 0, 1]), (elapsed > 0).astype(float)
-            else:
-                phase, envelope = np.radians(pulse.phase), self._channels[pulse.qubit].envelope
-                axis = np.array([np.cos(phase), np.sin(phase), 0])
-                heights = [1.0] if envelope is None else resampled(envelope, _SLICES).real
-                area = np.array([0, *accumulate(heights)])
-                done = np.interp(elapsed, np.linspace(0, pulse.length, len(area)), area / area[-1])
-            path = (
-                Rotation.from_rotvec(np.radians(pulse.angle) * np.outer(done, axis)).as_matrix()
-                @ path
-            )
-        return path
+    def _paths(self, pulses: tuple[Pulse, ...], times: Real) -> dict[str, Real]:
+        """Each spin's rotation matrix at these ticks from the start, with its couplings off."""
+        table = PulseTable(self._tick, 0, (Block(pulses),) if pulses else ())
+        bursts = [burst for burst, _ in self._lowering.shot(table, loops=False).counted()]
+        paths = {}
+        for channel in self._channels:
+            own = [(b, b.samples(self._tick)) for b in bursts if b.channel is channel]
+            edges = [np.linspace(b.start, b.end, len(samples) + 1) for b, samples in own]
+            cuts = np.unique(np.concatenate([[-1, 0], times, *edges]))
+            middles = (cuts[1:] + cuts[:-1]) / 2
+            field = np.zeros(len(middles), np.complex128)
+            for burst, samples in own:
+                inside = (burst.start < middles) & (middles < burst.end)
+                points = (middles[inside] - burst.start) / burst.length * len(samples)
+                field[inside] = samples[points.astype(int)]
+            steps = np.diff(np.maximum(cuts, 0)) * float(self._tick)
+            matrices = history(field, np.array(list(channel.offsets.values()), float), steps)
+            at_times = matrices[:, np.searchsorted(cuts, times) - 1]
+            paths.update(zip(channel.offsets, at_times, strict=True))
+        return paths
 
 
 def _shares(path: Real, axis: int) -> tuple[Real, Real, bool]:

@@ -14,7 +14,7 @@ from labdriver.backends.bruker.emulator import language
 from labdriver.backends.bruker.emulator.language import Pulse, PulseProgram, Refusal, Trains, Wait
 from labdriver.backends.bruker.emulator.shapes import load_shape
 from labdriver.backends.bruker.profile import Limits
-from labdriver.backends.nmr.emulator import Loop, Rf, Scan, Span
+from labdriver.backends.nmr.emulator import Loop, Rf, Scan, Span, picoseconds
 
 _LOOP_COUNTERS = 32
 
@@ -40,10 +40,6 @@ class Wiring:
     lateness: float
 
 
-def _picoseconds(seconds: float) -> int:
-    return round(seconds * 1e12)
-
-
 class Sequencer:
     def __init__(
         self,
@@ -54,7 +50,7 @@ class Sequencer:
     ) -> None:
         self._program, self._parameters, self._wiring = program, parameters, wiring
         self._shape = cache(lambda name: load_shape(read_shape(name), name))
-        self._tick = _picoseconds(wiring.limits.tick)
+        self._tick = picoseconds(wiring.limits.tick)
         self.cycle = math.lcm(*map(len, program.phases.values()))
         """The scans after which all phases recur."""
 
@@ -104,7 +100,7 @@ class Sequencer:
         self._check_switching(items)
         if not self.number("DE") > 0:
             raise Refusal("DE must be above 0")
-        return (*items, Span(_picoseconds(self.number("DE") * 1e-6)))
+        return (*items, Span(picoseconds(self.number("DE") * 1e-6)))
 
     def _length(self, item: Wait | Pulse) -> int:
         if isinstance(item, Pulse):
@@ -116,7 +112,7 @@ class Sequencer:
             name, length = "a delay", item.seconds * 10**12
         else:
             length = Fraction(repr(self.number(name))) * unit
-        if length % self._tick or length < _picoseconds(self._wiring.limits.shortest_event):
+        if length % self._tick or length < picoseconds(self._wiring.limits.shortest_event):
             raise Refusal(f"{name} of {float(length / 10**6)} us is off the grid, or too short")
         return int(length)
 
@@ -155,7 +151,7 @@ class Sequencer:
             raise Refusal(f"SPOFFS {pulse.shape} is outside the subset, unless it is 0")
         amplitudes, phases = self._shape(self.text(f"SPNAM {pulse.shape}"))
         step, left = divmod(length, len(amplitudes))
-        if left or step % self._tick or step < _picoseconds(wiring.limits.shape_step):
+        if left or step % self._tick or step < picoseconds(wiring.limits.shape_step):
             raise Refusal(f"the points of shape {pulse.shape} are off the grid, or too short")
         if len(amplitudes) > wiring.limits.shape_points:
             raise Refusal(f"shape {pulse.shape} has too many points")
@@ -170,7 +166,7 @@ class Sequencer:
 
     def _check_switching(self, items: list[Span | Loop]) -> None:
         now, ends = 0, dict[str, int]()
-        least = _picoseconds(self._wiring.limits.switching_delay)
+        least = picoseconds(self._wiring.limits.switching_delay)
         for item in items:
             for span in item.body * min(item.count, 2) if isinstance(item, Loop) else (item,):
                 for rf in span.fields:

@@ -1,4 +1,5 @@
-# ruff: noqa: E722, F821, PTH, SIM105, SIM115, UP031
+# ruff: noqa: E722, F821, SIM115, UP031
+# ruff: noqa: PTH103, PTH104, PTH107, PTH110, PTH112, PTH118, PTH119, PTH123, PTH208
 # mypy: ignore-errors
 """Serves labdriver from inside TopSpin. This file is Jython 2, and knows only TopSpin's commands.
 

@@ -1,0 +1,1 @@
+"""Pulseq files, for open consoles that drive one isotope."""
