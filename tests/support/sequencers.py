@@ -1,6 +1,8 @@
 """Shots, back ends and loopback clients for the tests of the SCPI instruments."""
 
+import io
 import socket
+import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -70,6 +72,15 @@ def as_hardware(served, name, twin, **changes):
     with served.serve(twin, 0, Path()) as address:
         entry = {"address": address, "init": {"visalib": "@py"}, **changes.pop("instrument", {})}
         yield backend(name, served.system, instrument=entry, **changes)
+
+
+def rezipped(archive, change):
+    """A zip file in which each member is `change(name, content)`."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(archive)) as source, zipfile.ZipFile(result, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, change(name, source.read(name)))
+    return result.getvalue()
 
 
 class Terminal:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from labdriver.backends.awg.backend import AwgBackend, CodeT
 from labdriver.backends.awg.session import Player
+from labdriver.backends.profile import InstrumentEntry
 from labdriver.backends.scpi.emulator.device import Device
 from labdriver.backends.scpi.emulator.server import listen
 from labdriver.backends.scpi.player import ProfileT, VisaPlayer
@@ -49,9 +50,10 @@ class ScpiBackend(AwgBackend[ProfileT, CodeT]):
     def open_player(self, twin: Twin | None) -> Iterator[Player[CodeT]]:
         from labdriver.backends.station import open_instrument
 
-        needed, entry = self.driver_class(), self.profile.instrument
+        needed, entry = self.driver_class(), _without_initial_values(self.profile.instrument)
         with ExitStack() as stack:
-            init: dict[str, Any] = {"timeout": self.profile.timeout}
+            # A Station's snapshot of the wrong model would wait out hundreds of queries.
+            init: dict[str, Any] = {"timeout": self.profile.timeout, "update_snapshot": False}
             if twin is not None:
                 address = stack.enter_context(listen(self.emulator(twin), 0))
                 init |= {"address": address, "visalib": "@py"}
@@ -72,3 +74,12 @@ class ScpiBackend(AwgBackend[ProfileT, CodeT]):
             player.open()
             yield player
             player.close()
+
+
+def _without_initial_values(entry: InstrumentEntry) -> InstrumentEntry:
+    """The player sets them, once it is sure of the instrument and can see its errors."""
+    parameters = {
+        path: {option: value for option, value in options.items() if option != "initial_value"}
+        for path, options in entry.parameters.items()
+    }
+    return entry.model_copy(update={"parameters": parameters})

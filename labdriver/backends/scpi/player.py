@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from labdriver.backends.awg.session import CodeT, Player
 from labdriver.backends.scpi.profile import SequencerProfile
+from labdriver.backends.scpi.windows import Windows
 from labdriver.errors import InputError, InstrumentError, LabdriverError
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ DriverT = TypeVar("DriverT", bound="VisaInstrument")
 
 _log = logging.getLogger(__name__)
 _SLOWEST_BYTES_PER_SECOND = 500_000
+_MOST_SAMPLES_PLAYED = 10_000_000
 _LONGEST_ERROR_QUEUE = 100
 _TRIES_TO_SWITCH_OFF = 3
 
@@ -42,6 +44,8 @@ class VisaPlayer(Player[CodeT], Generic[CodeT, ProfileT, DriverT]):
     def __init__(self, driver: DriverT, profile: ProfileT) -> None:
         self.driver = driver
         self.profile = profile
+        self.size = 0
+        """The bytes that the program stands for when it is started."""
         self._in_step = True
         self._identity: str | None = None
 
@@ -68,8 +72,9 @@ class VisaPlayer(Player[CodeT], Generic[CodeT, ProfileT, DriverT]):
             self._identify()
             self.driver.write("*CLS")
             self.silence()
-            self._set_parameters_again()
+            self._set_initial_values()
             self.configure()
+        self._read_settings()
 
     def close(self) -> None:
         """Tidy up on the instrument."""
@@ -89,9 +94,7 @@ class VisaPlayer(Player[CodeT], Generic[CodeT, ProfileT, DriverT]):
                     self.silence()
             except InstrumentError as error:
                 if not tries_left:
-                    raise InstrumentError(
-                        f"THE AWG'S OUTPUTS MAY STILL BE ON; switch them off by hand ({error})"
-                    ) from error
+                    raise InstrumentError(f"outputs off could not be confirmed: {error}") from error
             else:
                 return
 
@@ -143,6 +146,17 @@ class VisaPlayer(Player[CodeT], Generic[CodeT, ProfileT, DriverT]):
             self.check_errors()
             raise InstrumentError(f"{what} reads back as {found!r:.60}, not {wanted!r}")
 
+    def allow_for(self, size: int, windows: Windows) -> None:
+        """An instrument needs time for a program's bytes, and an emulator for its every pulse."""
+        self.size = size + 8 * min(windows.load(0, windows.shot.length)[1], _MOST_SAMPLES_PLAYED)
+
+    def set_offset(self, channel: Any) -> None:
+        """A DC offset leaks the carrier, so only one that the profile sets may stay."""
+        options = self.profile.instrument.parameters.get(f"{channel.short_name}.offset", {})
+        wanted = float(options.get("initial_value", 0))
+        if channel.offset() != wanted:
+            channel.offset(wanted)
+
     def compare_limit(self, key: str, stated: int, fits: bool) -> None:
         """Refuse a profile that allows what the instrument says that it cannot do."""
         if not fits:
@@ -165,12 +179,22 @@ class VisaPlayer(Player[CodeT], Generic[CodeT, ProfileT, DriverT]):
             )
         self._identity = identity
 
-    def _set_parameters_again(self) -> None:
-        """The Station set them before old errors were cleared, so its own went unseen."""
+    def _set_initial_values(self) -> None:
         for path, options in self.profile.instrument.parameters.items():
             if "initial_value" in options:
                 parameter: Any = functools.reduce(getattr, path.split("."), self.driver)
-                parameter.set(parameter.cache.get(get_if_invalid=False))
+                parameter.set(options["initial_value"])
+
+    def _read_settings(self) -> None:
+        """For the snapshot. QCoDeS's own would go on after a query that timed out."""
+        try:
+            with self.stage("reading the AWG's settings for the snapshot"):
+                for module in (self.driver, *self.driver.instrument_modules.values()):
+                    for parameter in module.parameters.values():
+                        if parameter.gettable:
+                            parameter.get()
+        except InstrumentError as error:
+            _log.warning("%s", error)
 
     def _reconnect(self) -> None:
         handle = self.driver.visa_handle

@@ -40,7 +40,7 @@ def plan(windows: Windows, end: int, limits: Limits, *, reserved: int = 0) -> li
     Args:
         reserved: Steps of the sequence that the caller needs for itself.
     """
-    end = max(_up(end, limits.granularity), _shortest(limits))
+    end = _playable(end, limits)
     folds = list(_folds(windows, end, limits))
     starts, ends = [0, *(fold.end for fold in folds)], [*(fold.start for fold in folds), end]
     between = list(zip(starts, ends, strict=True))
@@ -58,13 +58,14 @@ def plan(windows: Windows, end: int, limits: Limits, *, reserved: int = 0) -> li
 
 
 def wait(start: int, length: int, limits: Limits) -> list[Step]:
-    """Exactly `length` samples of silence, in one step or two.
+    """`length` samples of silence, or the fewest above it that the limits allow, in 1 or 2 steps.
 
     >>> limits = Limits(sample_rate=1e9, amplitude=1, granularity=1, shortest_waveform=2400,
     ...                 memory=10**9, steps=100, repeats=2**20)
     >>> [(step.length, step.count) for step in wait(0, 250_000_000, limits)]
     [(2400, 104165), (4000, 1)]
     """
+    length = _playable(length, limits)
     step = _repeated_silence(start, length, limits)
     if step.end == start + length:
         return [step]
@@ -152,8 +153,8 @@ def _ending_at(pieces: list[Segment], end: int, shortest: int) -> list[Segment]:
 
 def _repeated_silence(start: int, length: int, limits: Limits) -> Step:
     """One step that comes as near to `length` as repeats of a short waveform can."""
-    unit = max(_shortest(limits), _up(-(-length // limits.repeats), limits.granularity))
-    count = max(1, length // unit)
+    unit = _playable(-(-length // limits.repeats), limits)
+    count = length // unit
     longest = length // count // limits.granularity * limits.granularity
     return Step(start, longest, count, silent=True)
 
@@ -178,6 +179,10 @@ def _joined(steps: Iterable[Step]) -> list[Step]:
         else:
             joined.append(step)
     return joined
+
+
+def _playable(samples: int, limits: Limits) -> int:
+    return max(_up(samples, limits.granularity), _shortest(limits))
 
 
 def _shortest(limits: Limits) -> int:

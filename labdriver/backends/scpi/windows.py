@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,6 +49,14 @@ class Windows:
             found = [(play, len(shifts)) for play, shifts in self._recurrences(number, start, end)]
             loads.append((sum(n for _, n in found), sum(play.length * n for play, n in found)))
         return max(loads)
+
+    def content(self, start: int, length: int) -> Hashable:
+        """A key that is equal for two windows of one length only if their samples are."""
+        return tuple(
+            (number, play.start - start, track.identity(play))
+            for number, track in enumerate(self.shot.tracks)
+            for play in self._plays(number, start, start + length)
+        )
 
     def volts(
         self, start: int, end: int, channels: Sequence[IqChannel], full_scale: float

@@ -34,7 +34,6 @@ class TektronixPlayer(VisaPlayer[TektronixProgram, TektronixProfile, "TektronixA
         self._files: dict[str, tuple[str, int]] = {}
         """The name and size of each file by its digest, the last used at the end."""
         self._loaded: str | None = None
-        self._size = 0
 
     def configure(self) -> None:
         awg, profile = self.driver, self.profile
@@ -51,6 +50,7 @@ class TektronixPlayer(VisaPlayer[TektronixProgram, TektronixProfile, "TektronixA
             channel.resolution(bits)
             channel.awg_amplitude(profile.output_range)
             channel.hold("ZERO")
+            self.set_offset(channel)
             # The gate must not stand open while the sequencer waits or is stopped.
             for marker in markers:
                 channel.parameters[f"marker{marker}_waitvalue"]("LOW")
@@ -63,8 +63,7 @@ class TektronixPlayer(VisaPlayer[TektronixProgram, TektronixProfile, "TektronixA
     def send(self, code: TektronixProgram) -> None:
         waveforms = code.waveforms()
         digest = code.digest(waveforms)
-        # An emulator needs time for every pulse, repeated or not.
-        self._size = code.size + 8 * code.windows.load(0, code.steps[-1].end)[1]
+        self.allow_for(code.size, code.windows)
         if digest == self._loaded:
             return
         self._loaded = None
@@ -87,7 +86,7 @@ class TektronixPlayer(VisaPlayer[TektronixProgram, TektronixProfile, "TektronixA
 
     def start(self) -> None:
         awg = self.driver
-        with self.stage("starting playback", self._size):
+        with self.stage("starting playback", self.size):
             if awg.all_output_off():
                 raise InstrumentError("All Outputs Off is engaged; release it on the instrument")
             for output in self.profile.outputs:
@@ -114,7 +113,7 @@ class TektronixPlayer(VisaPlayer[TektronixProgram, TektronixProfile, "TektronixA
 
     def close(self) -> None:
         try:
-            with self.stage("removing labdriver's files from the AWG", self._size):
+            with self.stage("removing labdriver's files from the AWG", self.size):
                 self._unload()
                 self._delete_files(list(self._files))
         except InstrumentError as error:

@@ -8,6 +8,7 @@ import itertools
 import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,13 @@ _TRIGGER_A = 1
 
 Waveforms = list[list[NDArray[np.float32]]]
 """By step and then by track: a row of volts, with a row of marker bits if there are any."""
+
+
+class _Listed(np.ndarray[Any, Any]):
+    """QCoDeS packs samples one by one, which is much faster with Python's numbers than NumPy's."""
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +86,7 @@ class TektronixProgram(Program):
             event_jumps=[0, *others],
             event_jump_to=[0, *others],
             go_to=[*others, 1],
-            wfms=list(zip(*waveforms, strict=True)),
+            wfms=[[w.view(_Listed) for w in track] for track in zip(*waveforms, strict=True)],
             amplitudes=[self.profile.output_range] * len(self.profile.outputs),
             seqname=SEQUENCE_NAME,
         )

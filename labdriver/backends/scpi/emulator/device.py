@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
@@ -68,7 +69,9 @@ class Device(ABC):
             "SIMulation:EXPectation?": self._expectation,
             "SIMulation:QUBits?": lambda: ",".join(twin.system.names),
         }
-        self._routes = [(pattern(header), partial(_call, h)) for header, h in handlers.items()]
+        self._routes: list[tuple[re.Pattern[str], Handler]] = [
+            (pattern(header), partial(_call, h)) for header, h in handlers.items()
+        ]
         for setting in settings:
             self._routes.append((pattern(setting.header), partial(self._set, setting)))
             self._routes.append((pattern(setting.header + "?"), partial(self._get, setting)))
@@ -159,7 +162,7 @@ class Device(ABC):
                 raise ScpiError(-224, f"the system has no qubit {min(strangers)}")
             if not self._triggered:
                 raise ScpiError(-230, "no readout trigger has been played")
-            return float(self.twin.state().expectation(term))
+            return float(self.twin.state().expect(term))
         except LabdriverError as error:
             raise ScpiError(-224, str(error)) from None
 

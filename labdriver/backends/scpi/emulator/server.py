@@ -36,9 +36,10 @@ def listen(device: Device, port: int) -> Iterator[str]:
     finally:
         server.shutdown()
         thread.join()
-        for link in list(server.links):
+        for link, worker in list(server.links.items()):
             with suppress(OSError):
                 link.shutdown(socket.SHUT_RDWR)
+            worker.join()
         server.server_close()
 
 
@@ -48,16 +49,19 @@ class _Server(socketserver.ThreadingTCPServer):
 
     def __init__(self, device: Device, port: int) -> None:
         self.device = device
-        self.links: set[socket.socket] = set()
+        self.links: dict[socket.socket, threading.Thread] = {}
         super().__init__((_LOOPBACK, port), _Connection)
 
     def process_request(self, request: Any, client_address: Any) -> None:
-        self.links.add(request)
-        super().process_request(request, client_address)
+        # A daemon, so that a script which never closes its instrument can still end.
+        self.links[request] = worker = threading.Thread(
+            target=self.process_request_thread, args=(request, client_address), daemon=True
+        )
+        worker.start()
 
     def shutdown_request(self, request: Any) -> None:
-        self.links.discard(request)
         request.close()
+        self.links.pop(request, None)
 
 
 class _Connection(socketserver.StreamRequestHandler):
