@@ -46,6 +46,9 @@ def choose(motion: Motion, whole: bool, stages: int = 1) -> Method:
     group, n = motion.group, len(motion.detunings)
     if group.transverse.any() or not group.strength:
         return "magnus"
+    tabulable = whole and n <= 7 and covariant(motion.felt, group.leaders)
+    if tabulable and n <= 4 and motion.count <= 500 and len(motion.samples) == 1:
+        return "tabulated"
     size = 1 << n
     matmul = 5e-7 + 1.5e-10 * size**3 + 1e-9 * size**2
     product = product_seconds(n, size if whole else 1)
@@ -56,13 +59,13 @@ def choose(motion: Motion, whole: bool, stages: int = 1) -> Method:
         + 2 * max(stages, magnus.likely_segments(motion)) * exponential
         + samples * n * (5e-7 if group.flip_flop.any() else 1.5e-7)
     }
-    if whole and n <= 7 and covariant(motion.felt, group.leaders):
+    if tabulable:
         table = sampled.table_size(motion)
         costs["tabulated"] = matmul * (1.5 * motion.count + 10 * table)
         costs["tabulated"] += 1e-10 * table * motion.count * size**2
     if n >= _FEWEST_COMPILED and min(costs.values()) > _QUICK:
         passes = motion.felt.any(axis=0).sum() + np.count_nonzero(group.flip_flop) / 2 + 2
-        costs["split"] = motion.count * sampled.splitting_parts(motion) * passes * size
+        costs["split"] = len(sampled.panels(motion)[0]) * passes * size
         costs["split"] *= 5e-10 * size if whole else 2e-9
     return min(costs, key=costs.__getitem__)
 

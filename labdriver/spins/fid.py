@@ -10,11 +10,12 @@ import numpy as np
 from labdriver.spins.densities import flip_rates, square, transform
 from labdriver.spins.engine import Engine, engine_for
 from labdriver.spins.limits import require_time
+from labdriver.spins.lowering import bounded
 from labdriver.spins.modes import eigenmodes, have_modes, modes
 from labdriver.spins.network import Group
 from labdriver.spins.operators import Array, classes, site_map
 from labdriver.spins.parts import Kets, Part
-from labdriver.spins.schedule import Loop, Wait, bounded, exact, frame_angles
+from labdriver.spins.schedule import Loop, Wait, exact, frame_angles
 from labdriver.spins.waits import Static
 
 Lines = Iterator[tuple[Array, Array]]

@@ -18,10 +18,11 @@ from functools import cached_property
 import numpy as np
 
 from labdriver.spins.limits import require_draw
+from labdriver.spins.lowering import restrict
 from labdriver.spins.network import Network
 from labdriver.spins.operators import PAULI, Array, classes, components, diagonal, site_map
 from labdriver.spins.parts import Kets, initial_kets
-from labdriver.spins.schedule import Loop, Pulse, Schedule, Turn, Wait, leaves, restrict, seconds
+from labdriver.spins.schedule import Loop, Pulse, Schedule, Turn, Wait, leaves, seconds
 from labdriver.spins.terms import AXES, Axis
 
 HEAVIEST_TERM = 8
@@ -39,6 +40,8 @@ def _layers(schedule: Schedule) -> tuple[Schedule, Schedule, Schedule]:
 def solvable(network: Network, schedule: Schedule, gain: float) -> Array:
     """For each qubit, whether it allows the closed form."""
     allowed = network.diagonal & (network.decay == 0)
+    if not allowed.any():
+        return np.asarray(allowed)
     for event in {event for event, _ in leaves(_layers(schedule)[1])}:
         if isinstance(event, Turn):
             partial = (event.angles * gain % 180 != 0) & ~np.isnan(event.phases)
@@ -46,7 +49,7 @@ def solvable(network: Network, schedule: Schedule, gain: float) -> Array:
         elif isinstance(event, Pulse):
             for targets, samples in zip(event.targets, event.samples, strict=True):
                 allowed[targets] &= not samples.any()
-    return allowed
+    return np.asarray(allowed)
 
 
 @dataclass

@@ -189,6 +189,7 @@ def _split_steps(
     width: tuple[int, ...],
     gates: Array,
     bits: Array,
+    kinds: Array,
     phases: Array,
     swaps: Array,
     places: Array,
@@ -197,7 +198,7 @@ def _split_steps(
     lanes = _unsigned(len(width))
     size, last = phases.shape[2], 2 * len(gates)
     for node in range(last + 1):
-        kind = 0 if node == 0 else 3 if node == last else 2 - node % 2
+        kind = kinds[node]
         for side in range(2):
             for state in range(size):
                 c, i = phases[kind, side, state], _unsigned(state) * lanes
@@ -205,7 +206,7 @@ def _split_steps(
                     p, q = x[i + lane], y[i + lane]
                     x[i + lane], y[i + lane] = c.real * p - c.imag * q, c.real * q + c.imag * p
             for turn in range(0 if side else len(places)):
-                # Reversing the order in every other sample cancels its first error.
+                # Reversing the order in every other step cancels its first error.
                 pair = len(places) - 1 - turn if node >> 1 & 1 else turn
                 cosine, sine = swaps[kind, pair].real, swaps[kind, pair].imag
                 for k in range(size >> 2):
@@ -232,29 +233,37 @@ def split_steps(
     states: Array,
     gates: Array,
     bits: Array,
+    kinds: Array,
     phases: Array,
     angles: Array,
-    first: Array,
-    second: Array,
+    pairs: Array,
 ) -> Array:
     """The loop of `sampled.split`. States lie side by side, so that they fill the vector lanes.
 
     Args:
         states: Of shape (states, 2^n).
-        gates: Each driven qubit's rotation over half a sample: (samples, qubits, 2).
+        gates: Each driven qubit's rotation over half a step: (steps, qubits, 2).
         bits: The bit of each driven qubit.
+        kinds: The kind of each node, at the edges and middles of the steps.
         phases: For each kind of node, the diagonals before and after the flip-flop terms.
         angles: For each kind of node, the angle of each flip-flop term.
-        first: The bit of one qubit of each flip-flop term.
-        second: That of the other.
+        pairs: The bits of the two qubits of each flip-flop term.
     """
     count, size = states.shape
     indices = np.arange(size)
-    places = np.zeros((len(first), size >> 2, 2), np.uint64)
-    for pair, a, b in zip(places, first, second, strict=True):
-        pair[:] = indices[indices & (a | b) == 0, None] + [a, b]
+    places = np.zeros((len(pairs), size >> 2, 2), np.uint64)
+    for place, (a, b) in zip(places, pairs, strict=True):
+        place[:] = indices[indices & (a | b) == 0, None] + [a, b]
     lanes = 1 if count <= 4 else 32
-    tables = (0,) * lanes, np.ascontiguousarray(gates), bits, phases, np.exp(1j * angles), places
+    tables = (
+        (0,) * lanes,
+        np.ascontiguousarray(gates),
+        bits,
+        kinds,
+        phases,
+        np.exp(1j * angles),
+        places,
+    )
     out = np.empty((count, size), complex)
 
     def work(start: int, stop: int) -> None:

@@ -15,7 +15,7 @@ from labdriver.spins import waits
 from labdriver.spins.densities import step_length
 from labdriver.spins.engine import Engine
 from labdriver.spins.modes import have_modes
-from labdriver.spins.network import Network
+from labdriver.spins.network import Group, Network
 from labdriver.spins.operators import Array
 from labdriver.spins.schedule import Loop, Pulse, Schedule, Turn, Wait, exact, seconds
 
@@ -110,6 +110,12 @@ def _seconds(engine: Engine, schedule: Schedule, count: int, fold: bool) -> floa
         elif not have_modes(static):
             total += (1 + time / step_length(engine.group, static)) * 4 * (product + sweep)
     return total
+
+
+def plainly_quick(group: Group, schedule: Schedule, members: int) -> bool:
+    """Whether a job is too small to be worth an estimate."""
+    flat = not any(isinstance(event, Loop) for event in schedule)
+    return flat and len(group.qubits) <= 7 and members * len(schedule) < 10_000
 
 
 def require_time(

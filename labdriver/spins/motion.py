@@ -63,8 +63,8 @@ class Motion:
         slips = np.abs(self.detunings - 2 * np.pi * self.group.offsets)[self.group.transverse]
         return float(max(gaps.max(initial=0), 2 * slips.max(initial=0)))
 
-    def simpson_parts(self, strength: float) -> int:
-        """Into how many parts Simpson's rule must cut a sample, for a term of that `strength`.
+    def simpson_rate(self, strength: float) -> float:
+        """How many panels a second Simpson's rule needs, for a term of that `strength`.
 
         The rule errs by (rate·step)^4 / 2880 of the integral. Where the integrand oscillates the
         errors cancel, as long as it is sampled well.
@@ -72,7 +72,11 @@ class Motion:
         rate, fastest = self.nutation + self.beat, float(np.abs(self.detunings).max())
         steady = self.nutation * (self.nutation + self.beat / 2 + fastest / 2) ** 3
         needed = (strength * (steady + rate**3 / self.duration) / 2880 / TOLERANCE) ** 0.25
-        return math.ceil(self.step * max(needed, 2 * rate, 100 * strength)) or 1
+        return float(max(needed, 2 * rate, 100 * strength))
+
+    def simpson_parts(self, strength: float) -> int:
+        """Into how many panels it must cut a sample."""
+        return math.ceil(self.step * self.simpson_rate(strength)) or 1
 
     def finer(self, parts: int) -> Motion:
         """The same, with each sample cut into `parts`."""
@@ -84,13 +88,13 @@ class Motion:
         angles = self.angles + 2 * np.pi * self.group.offsets * (start * self.step)
         return replace(self, samples=self.samples[:, start:stop], angles=angles)
 
-    def half_steps(self) -> tuple[Array, Array]:
-        """Each qubit's rotation over half of each sample: two arrays (qubits, samples)."""
-        shared = len(self.samples) == 1 and (self.felt == 1).all()
-        rabi = self.samples if shared else self.felt.T @ self.samples
+    def rotations(self, samples: Array, times: float | Array) -> tuple[Array, Array]:
+        """Each qubit's rotation under each of `samples`: two arrays (qubits, samples)."""
+        shared = len(samples) == 1 and (self.felt == 1).all()
+        rabi = samples if shared else self.felt.T @ samples
         rate = np.sqrt(rabi.real**2 + rabi.imag**2 + (self.detunings[:, None] ** 2 + 1e-200))
         # One tangent of half the angle gives both its sine and its cosine.
-        tangent = np.tan(rate * (self.step / 8))
+        tangent = np.tan(rate * (times / 4))
         scale = 2 / (1 + tangent * tangent)
         sine = tangent * scale / rate
         a = np.empty(rate.shape, complex)
@@ -99,7 +103,7 @@ class Motion:
 
     def walk(self) -> tuple[Array, Array]:
         """Each qubit's rotation so far, at the edges and the middle of every sample."""
-        half_a, half_b = self.half_steps()
+        half_a, half_b = self.rotations(self.samples, self.step / 2)
         whole = half_a * half_a, half_b * (2 * half_a.real)
         whole[0].real -= half_b.real**2 + half_b.imag**2
         _accumulate(*whole)

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from labdriver.spins.cache import SHARED, digest
 from labdriver.spins.motion import TOLERANCE, Motion
@@ -22,7 +21,6 @@ from labdriver.spins.operators import (
     dense,
     diagonal,
     exponentials,
-    z_rotation,
     z_signs,
 )
 
@@ -39,11 +37,11 @@ def _exact_steps(motion: Motion, amplitudes: Array) -> Array:
 
 
 def _ranges(motion: Motion) -> tuple[Array, list[int]]:
-    """For each field, a round bound on its amplitude, and the nodes that interpolate to 1e-13."""
-    bounds, nodes = 2 ** np.ceil(np.log2(motion.peaks + 1)), []
+    """For each field, a round bound on its amplitude, and the nodes that interpolate to 1e-12."""
+    bounds, nodes = 8 ** np.ceil(np.log2(motion.peaks + 1) / 3 - 1 / 3) * 2, []
     for angle in bounds * motion.step * motion.felt.sum(axis=1) / 8:
         terms = itertools.count(1)
-        nodes.append(next(k for k in terms if k * math.log(angle) - math.lgamma(k + 1) < -30))
+        nodes.append(next(k for k in terms if k * math.log(angle) - math.lgamma(k + 1) < -28))
     return bounds, nodes
 
 
@@ -63,24 +61,23 @@ def tabulated(motion: Motion, cuts: Array) -> list[Array]:
     if motion.count <= math.prod(nodes):
         table, weights = _exact_steps(motion, amplitudes.T), np.eye(motion.count)
     else:
-        grids = [chebyshev.chebpts1(count) for count in nodes]
-        points = bounds * (np.array(list(itertools.product(*grids))) + 1) / 2
+        grids = [_chebyshev(count)[0] for count in nodes]
+        points = bounds * np.array(list(itertools.product(*grids)))
         group = motion.group
         physics = group.hamiltonians[0], group.flip_flop, motion.detunings, motion.felt
         key = ("table", digest(*physics, motion.step, points))
         table = SHARED.get(key, lambda: _exact_steps(motion, points))
         weights = reduce(
             lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1),
-            map(_lagrange, grids, 2 * amplitudes / bounds[:, None] - 1),
+            map(_lagrange, nodes, amplitudes / bounds[:, None]),
         )
     table = table.reshape(len(table), -1).view(float)
 
     # Sample k is D[k] · steps[k] · D[k]†, and each D† joins the D before it.
-    turns = np.exp(-0.5j * np.angle(motion.samples))
     frames = np.ones((motion.count + 1, size), complex)
-    for turn, charges in zip(turns, (motion.felt @ z_signs(len(motion.detunings))), strict=True):
-        levels, level = np.unique(charges.astype(int), return_inverse=True)
-        frames[1:] *= (turn[:, None] ** levels)[:, level]
+    ups = (motion.felt @ (z_signs(len(motion.detunings)) > 0)).astype(int)
+    for phases, count in zip(np.angle(motion.samples), ups, strict=True):
+        frames[1:] *= np.exp(np.outer(phases, -1j * np.arange(count[0] + 1)))[:, count]
     joints = frames[:-1] * frames[1:].conj()
 
     unitaries, batch = [], max(1, STACK // 8 // size**2)
@@ -95,42 +92,69 @@ def tabulated(motion: Motion, cuts: Array) -> list[Array]:
     return unitaries
 
 
-def _lagrange(nodes: Array, points: Array) -> Array:
-    """The weight of each node in the interpolating polynomial at each point."""
-    basis = chebyshev.chebvander(np.concatenate([nodes, points]), len(nodes) - 1)
-    return np.asarray(basis[len(nodes) :] @ np.linalg.inv(basis[: len(nodes)]))
+@lru_cache(maxsize=32)
+def _chebyshev(count: int) -> tuple[Array, Array]:
+    """Nodes on [0, 1], and the map from values of T_0, T_1, ... to the weight of each node."""
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    weights = 2 / count * np.cos(np.outer(np.arange(count), angles))
+    weights[0] /= 2
+    return (np.cos(angles) + 1) / 2, weights
 
 
-def splitting_parts(motion: Motion) -> int:
-    """Into how many parts `split` cuts a sample."""
+def _lagrange(count: int, points: Array) -> Array:
+    """The weight of each node in the interpolating polynomial at each point of [0, 1]."""
+    polynomials = np.cos(np.arccos(2 * points - 1)[:, None] * np.arange(count))
+    return np.asarray(polynomials @ _chebyshev(count)[1])
+
+
+def panels(motion: Motion) -> tuple[Array, Array]:
+    """The steps that `split` takes: the sample that holds during each, and its length."""
     strength = motion.group.strength
     # Beyond Simpson's rule there is an error of V²·rate·step²/72, in which few terms take part.
-    needed = motion.step * strength * math.sqrt(motion.nutation / 72 / TOLERANCE / 30)
-    return max(motion.simpson_parts(strength), math.ceil(needed))
+    rate = strength * math.sqrt(motion.nutation / 72 / TOLERANCE / 30)
+    rate = max(rate, motion.simpson_rate(strength))
+    changes = (motion.samples[:, 1:] != motion.samples[:, :-1]).any(axis=0)
+    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [motion.count]])
+    lengths = motion.step * np.diff(edges)
+    parts = np.ceil(rate * lengths).astype(int)
+    return edges[:-1].repeat(parts), (lengths / parts).repeat(parts)
 
 
 def split(motion: Motion, states: Array) -> Array:
     """Evolve `states`: each qubit's exact motion, with the couplings V in between.
 
-    V acts at the edges and the middle of each sample, with the weights of Simpson's rule.
+    V acts at the edges and the middle of each step, with the weights of Simpson's rule.
     """
     from labdriver.spins.kernels import split_steps
 
-    motion = motion.finer(splitting_parts(motion))
-    group, n = motion.group, len(motion.detunings)
+    group, n, (held, steps) = motion.group, len(motion.detunings), panels(motion)
     driven = motion.felt.any(axis=0)
+    gates = np.stack(motion.rotations(motion.samples[:, held], steps / 2), axis=-1)
+
+    # A node is set by its weight and by the step that follows; few kinds of node occur.
+    nodes = np.zeros(2 * len(steps) + 1, complex)
+    nodes[:-1:2], nodes[1::2] = steps * (1 / 6 + 1j), steps * (2 / 3 + 1j)
+    nodes[2::2] += steps / 6
+    nodes.real[1::2] *= -1
+    distinct, kinds = np.unique(nodes, return_inverse=True)
+    middle, weights, following = distinct.real < 0, np.abs(distinct.real), distinct.imag
+
+    # The zz terms stand half on each side of the flip-flop terms; undriven qubits move after.
     couplings = group.hamiltonians[0] - np.diag(group.hamiltonians[0].diagonal())
-    # V at the start, in a middle, between samples, and at the end. Its zz terms stand half on
-    # each side of its flip-flop terms, and the motion of undriven qubits follows.
-    times = motion.step * np.array([1 / 6, 2 / 3, 1 / 3, 1 / 6])
-    phases = np.exp(-0.5j * times[:, None] * diagonal(couplings))[:, None].repeat(2, axis=1)
-    phases[:3, 1] *= z_rotation(motion.detunings * ~driven * (motion.step / 2))
+    swaps, signs = group.flip_flop + group.flip_flop.T, z_signs(n)
     # The rule overrates the repulsion of flip-flopping levels; Chin's gradient term undoes that.
-    swaps = group.flip_flop + group.flip_flop.T
     repulsion = np.sum(swaps**2 * np.subtract.outer(motion.detunings, motion.detunings), axis=1)
-    phases[1] *= z_rotation(repulsion * motion.step**3 / 18)
+    before = np.outer(weights / 2, diagonal(couplings))
+    before += np.outer(middle * following**3 / 36, repulsion @ signs)
+    after = before + np.outer(following / 4, (motion.detunings * ~driven) @ signs)
     first, second = np.nonzero(group.flip_flop)
-    angles = 2 * times[:, None] * group.flip_flop[first, second]
     bits = 1 << (n - 1 - np.arange(n))
-    gates = np.stack(motion.half_steps(), axis=-1)[driven].swapaxes(0, 1)
-    return split_steps(states, gates, bits[driven], phases, angles, bits[first], bits[second])
+    return split_steps(
+        states,
+        gates[driven].swapaxes(0, 1),
+        bits[driven],
+        kinds,
+        np.exp(-1j * np.stack([before, after], axis=1)),
+        2 * np.outer(weights, group.flip_flop[first, second]),
+        np.transpose([bits[first], bits[second]]),
+    )

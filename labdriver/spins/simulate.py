@@ -12,6 +12,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,10 +24,12 @@ from labdriver.spins import limits
 from labdriver.spins.engine import KetEngine, engine_for
 from labdriver.spins.imperfections import Imperfections
 from labdriver.spins.ising import Ising, solvable
+from labdriver.spins.lowering import bounded, restrict
 from labdriver.spins.network import Group, Network
 from labdriver.spins.operators import Array, kron
 from labdriver.spins.parts import Density, Kets, Part
-from labdriver.spins.schedule import Reader, Schedule, bounded, restrict
+from labdriver.spins.reading import Reader
+from labdriver.spins.schedule import Schedule, Wait, leaves
 from labdriver.spins.state import Member, State
 from labdriver.spins.system import SpinSystem
 from labdriver.spins.timeline import Timeline
@@ -60,20 +63,18 @@ def draw_ensemble(
     return members
 
 
-def _read(system: SpinSystem, timeline: Timeline, flip_flop: bool) -> tuple[Network, Schedule]:
-    reader = Reader(system)
-    schedule = reader.read(timeline)
-    return Network(system, flip_flop, reader.replacements), schedule
-
-
 def _job(network: Network, schedule: Schedule, qubits: Array) -> _Job:
     group = network.group(qubits)
     return group, bounded(restrict(schedule, qubits, network.size), group)
 
 
 def _require_time(jobs: Sequence[_Job], members: int) -> None:
-    engines = (engine_for(group, own, np.zeros(len(group.qubits)), 1) for group, own in jobs)
-    limits.require_time(engines, members)
+    doubtful = [
+        (group, own) for group, own in jobs if not limits.plainly_quick(group, own, members)
+    ]
+    limits.require_time(
+        (engine_for(*job, np.zeros(len(job[0].qubits)), 1) for job in doubtful), members
+    )
 
 
 def _play(jobs: Sequence[_Job], member: tuple[Array, float]) -> tuple[Part, ...]:
@@ -88,14 +89,27 @@ def _play(jobs: Sequence[_Job], member: tuple[Array, float]) -> tuple[Part, ...]
 
 def _evolve(
     system: SpinSystem,
-    network: Network,
-    schedule: Schedule,
+    timeline: Timeline,
+    flip_flop: bool,
     ensemble: Sequence[tuple[Array, float]],
     spread: Spread = map,
-    closed_form: bool = False,
+    shortcuts: bool = False,
 ) -> State:
+    """With `shortcuts`, the state may have to evolve again to give a signal."""
+    reader = Reader(system)
+    schedule = reader.read(timeline)
+    # Where the system's own terms never act, they need not hold its qubits together.
+    timed = (event for event, _ in leaves(schedule) if event.length)
+    unused = shortcuts and bool(reader.replacements)
+    unused = unused and all(isinstance(event, Wait) and event.hamiltonian for event in timed)
+    network = Network(
+        replace(system, terms={}) if unused else system, flip_flop, reader.replacements
+    )
+
     gain = ensemble[0][1]
-    allowed = solvable(network, schedule, gain) & closed_form
+    allowed = np.zeros(network.size, bool)
+    if shortcuts and all(other == gain for _, other in ensemble):
+        allowed = solvable(network, schedule, gain)
     solved = [qubits for qubits in network.members if allowed[qubits].all()]
     rest = [qubits for qubits in network.members if not allowed[qubits].all()]
     limits.require_memory(network, rest, len(ensemble))
@@ -114,7 +128,7 @@ def _evolve(
         ),
         tuple(group for group, _ in jobs),
         sum(event.length for event in schedule),
-        partial(_evolve, system, network, schedule, ensemble),
+        partial(_evolve, system, timeline, flip_flop, ensemble) if solved or unused else None,
     )
 
 
@@ -142,9 +156,8 @@ def evolve(
     Raises:
         InputError: If the simulation would not fit in memory, or would take more than a day.
     """
-    network, schedule = _read(system, timeline, flip_flop)
-    ensemble = draw_ensemble(imperfections, network.size, seed)
-    return _evolve(system, network, schedule, ensemble, spread, not imperfections.rf_spread)
+    ensemble = draw_ensemble(imperfections, len(system.qubits), seed)
+    return _evolve(system, timeline, flip_flop, ensemble, spread, shortcuts=True)
 
 
 def check_size(
@@ -184,7 +197,9 @@ def propagator(
     """
     n = len(system.qubits)
     limits.require_unitary(n)
-    network, schedule = _read(system, timeline, flip_flop)
+    reader = Reader(system)
+    schedule = reader.read(timeline)
+    network = Network(system, flip_flop, reader.replacements)
     network.recovery = network.decay = np.zeros(n)
     engines = []
     for qubits in network.members:

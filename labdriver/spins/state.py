@@ -53,14 +53,14 @@ class State:
     Attributes:
         end: The length of the timeline, as `schedule.exact` gives it.
         groups: One for each of a member's `parts`.
-        in_full: Evolves again without the closed form, which holds no signal.
+        in_full: Evolves again, if this state was found by a shortcut that gives no signal.
     """
 
     system: SpinSystem
     members: tuple[Member, ...]
     groups: tuple[Group, ...]
     end: int
-    in_full: Callable[[], State]
+    in_full: Callable[[], State] | None
 
     @property
     def _thermal(self) -> bool:
@@ -68,7 +68,7 @@ class State:
 
     @cached_property
     def _full(self) -> State:
-        return self.in_full() if self.members[0].ising else self
+        return self.in_full() if self.in_full else self
 
     def expect(self, term: Term) -> float:
         """The mean of a product of Pauli matrices; a thermal start has each z scaled to 1."""

@@ -1,0 +1,408 @@
+"""Time the simulator beside its peers, at equal accuracy, and print the ratios.
+
+    python scripts/benchmark_simulation.py [general large crotonic ions ising cycles]
+
+It needs the `test` extra, for QuTiP. A peer's operators and its exact waits are made before the
+clock starts, and it gets the quickest of several solvers and tolerances that is accurate enough.
+labdriver's times include all of its set-up, with its cache of propagators emptied; only importing
+and compiling are left out. The exit status is 1 if a target is missed.
+"""
+
+import itertools
+import math
+import multiprocessing
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor, wait
+from dataclasses import replace
+from fractions import Fraction
+from functools import reduce
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import psutil
+
+from labdriver.spins.cache import SHARED
+from labdriver.spins.simulate import evolve
+from labdriver.spins.system import Qubit, SpinSystem
+from labdriver.spins.terms import Term
+from labdriver.spins.timeline import Delay, Kick, Repeat, Rotation
+
+SYSTEMS = Path(__file__).resolve().parents[1] / "configs" / "systems"
+PAULI_PULSES = {"x": Rotation(180, 0), "y": Rotation(180, 90), "z": Rotation(180, None)}
+missed = []
+
+
+def timed(function, repeats=1):
+    """The shortest of several times, and the result."""
+    times = []
+    for _ in range(repeats):
+        SHARED.clear()
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def report(case, figures, holds):
+    print(f"{'ok  ' if holds else 'MISS'} {case}: {figures}", flush=True)
+    if not holds:
+        missed.append(case)
+
+
+def compare(case, ours, error, peer, limit, factor):
+    name, seconds, peer_error = peer
+    report(
+        case,
+        f"{ours:.3g} s (error {error:.0e}); {name} {seconds:.3g} s (error {peer_error:.0e}); "
+        f"{seconds / ours:.1f}x, target {factor}x",
+        error < limit and seconds >= factor * ours,
+    )
+
+
+def quickest(solve, methods, tolerances, distance, limit):
+    """(name, seconds, error) of the quickest QuTiP setting whose error is under `limit`."""
+    accurate = []
+    for method in methods:
+        for tolerance in tolerances:
+            seconds, result = timed(lambda: solve(method, tolerance))  # noqa: B023
+            if (error := distance(result)) < limit:
+                if seconds < 2:
+                    seconds = min(seconds, timed(lambda: solve(method, tolerance), 2)[0])  # noqa: B023
+                accurate.append((f"QuTiP {method} at {tolerance:.0e}", seconds, error))
+                break
+    return min(accurate, key=lambda peer: peer[1])
+
+
+def operator(system, factors):
+    """A product of Pauli matrices, or of σ+ for the axis "+", as a sparse Qobj."""
+    import qutip
+
+    axes = dict(factors)
+    one = {"x": qutip.sigmax(), "y": qutip.sigmay(), "z": qutip.sigmaz(), "+": qutip.sigmap()}
+    parts = [one[axes[q]] if q in axes else qutip.qeye(2) for q in system.names]
+    return qutip.Qobj(qutip.tensor([part.to("csr") for part in parts]).data)
+
+
+def hamiltonian(system):
+    parts = [
+        2 * np.pi * hertz / 2 ** len(term.factors) * operator(system, term.factors)
+        for term, hertz in system.terms.items()
+    ]
+    return sum(sum(parts[start : start + 32]) for start in range(0, len(parts), 32))
+
+
+def all_terms(names, axes, rng, strength=100.0):
+    return {
+        Term(tuple(zip(qubits, along, strict=True))): rng.uniform(-strength, strength)
+        for weight in (1, 2)
+        for qubits in itertools.combinations(names, weight)
+        for along in itertools.product(axes, repeat=weight)
+    }
+
+
+def general_case(n):
+    """All terms up to ±100 Hz, and 64 intervals of 0.1 ms with random Pauli pulses between."""
+    rng, names = np.random.default_rng(n), [f"q{k}" for k in range(n)]
+    system = SpinSystem(tuple(map(Qubit, names)), all_terms(names, "xyz", rng), "general")
+    layers = [
+        [(q, axis) for q in names if (axis := "ixyz"[rng.integers(4)]) != "i"] for _ in range(64)
+    ]
+    kicks = [Kick({q: PAULI_PULSES[axis] for q, axis in layer}) for layer in layers]
+    return system, layers, tuple(event for kick in kicks for event in (Delay(1e-4), kick))
+
+
+def ket(state):
+    return state.members[0].parts[0].states[0]
+
+
+def general():
+    import qutip
+    from scipy.sparse.linalg import expm_multiply
+
+    system, layers, timeline = general_case(14)
+    matrix, interval = hamiltonian(system), timeline[0].duration
+    pulses = [(-1j) ** len(layer) * operator(system, layer) for layer in layers]
+    exponent = -1j * interval * matrix.data.as_scipy()
+    sparse_pulses = [pulse.data.as_scipy() for pulse in pulses]
+
+    def by_scipy():
+        vector = np.eye(1, 2**14, dtype=complex)[0]
+        for pulse in sparse_pulses:
+            vector = pulse @ expm_multiply(exponent, vector, traceA=0)
+        return vector
+
+    def by_qutip(method, tolerance):
+        options = {"method": method, "atol": tolerance / 100, "rtol": tolerance}
+        solver, vector = qutip.SESolver(matrix, options=options), qutip.basis(2**14, 0)
+        for pulse in pulses:
+            solver.start(vector, 0)
+            vector = pulse @ solver.step(interval)
+        return vector.full().ravel()
+
+    evolve(system, timeline[:2])
+    ours, state = timed(lambda: evolve(system, timeline), 5)
+    scipy_time, exact = timed(by_scipy)
+
+    def distance(vector):
+        return np.linalg.norm(vector - exact)
+
+    case, error = "14 qubits, all couplings, 64 intervals", distance(ket(state))
+    compare(case, ours, error, ("SciPy expm_multiply", scipy_time, 0), 1e-8, 5)
+    peer = quickest(by_qutip, ["vern9", "dop853", "adams"], [1e-8, 1e-9, 1e-10], distance, 1e-8)
+    compare(case, ours, error, peer, 1e-8, 10)
+
+
+def _large():
+    system, _, timeline = general_case(20)
+    seconds, state = timed(lambda: evolve(system, timeline))
+    return seconds, abs(np.linalg.norm(ket(state)) - 1)
+
+
+def large():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        worker, peak = psutil.Process(pool.submit(_process_id).result()), 0
+        job = pool.submit(_large)
+        while wait([job], 0.005).not_done:
+            peak = max(peak, worker.memory_info().rss)
+        seconds, drift = job.result()
+    figures = f"{seconds:.3g} s, norm off by {drift:.0e}; {peak / 1e9:.2f} GB, target under 1 GB"
+    report("20 qubits, all couplings, 64 intervals", figures, peak < 1e9 and drift < 1e-8)
+
+
+def _process_id():
+    return psutil.Process().pid
+
+
+def played(protocol):
+    """The system and the timeline that an emulator decodes for a protocol's first shot."""
+    from labdriver.experiment.api import plan_of
+    from labdriver.experiment.bench import open_bench
+
+    plan = plan_of({"name": "benchmark", **protocol}, None)
+    with TemporaryDirectory() as folder, open_bench(plan, Path(folder)) as bench:
+        settings = plan.settings(0)
+        bench.shot(plan.sequence(settings), settings, 0, 0)
+        return plan.protocol.system, bench.twin.timeline
+
+
+def written_out(timeline):
+    for event in timeline:
+        if not isinstance(event, Repeat):
+            yield event
+        elif all(isinstance(part, Delay) for part in event.body):
+            yield Delay(event.count * sum(part.duration for part in event.body))
+        else:
+            yield from written_out(event.body * event.count)
+
+
+class SampledPeer:
+    """QuTiP in the carrier's frame, for z and zz terms.
+
+    Its solvers are 5 to 50 times quicker when started afresh at each change of the samples than
+    when they are left to find the steps of an interpolated coefficient, and than `expm`.
+    """
+
+    def __init__(self, system, timeline, flip_flop):
+        import qutip
+
+        self.size = 2 ** len(system.qubits)
+        z = {q.name: operator(system, [(q.name, "z")]) for q in system.qubits}
+        static = hamiltonian(system) + sum(np.pi * q.offset * z[q.name] for q in system.qubits)
+        for term in system.scalar if flip_flop else ():
+            if len({system.qubit(q).species for q in term.qubits}) == 1:
+                swap = sum(operator(system, [(q, axis) for q in term.qubits]) for axis in "xy")
+                static += np.pi / 2 * system.terms[term] * swap
+        levels, vectors = np.linalg.eigh(static.full())
+
+        self.held, self.steps, self.samples, end = {}, [], 0, Fraction(0)
+        for event in written_out(timeline):
+            if isinstance(event, Delay) or not any(f.samples.any() for f in event.fields):
+                unitary = (vectors * np.exp(-1j * event.duration * levels)) @ vectors.conj().T
+                self.steps.append(qutip.Qobj(unitary))
+            else:
+                fields = [field for field in event.fields if field.samples.any()]
+                rows = zip(*(field.samples.tolist() for field in fields), strict=True)
+                runs = [(row, event.step * len(list(run))) for row, run in itertools.groupby(rows)]
+                self.steps.append((tuple(field.qubits for field in fields), runs))
+                self.samples += len(runs)
+            end += Fraction(event.duration)
+        turns = sum(float(Fraction(q.offset) * end % 2) * z[q.name].diag() for q in system.qubits)
+        self.to_own_frames = np.exp(1j * np.pi * turns)[:, None]
+
+        self.row, self.hamiltonians = (), {}
+        for felt in {step[0] for step in self.steps if isinstance(step, tuple)}:
+            parts = [static]
+            for k, qubits in enumerate(felt):
+                raising = np.pi * sum(operator(system, [(q, "+")]) for q in qubits)
+                parts.append([raising, self._coefficient(k, conjugate=True)])
+                parts.append([raising.dag(), self._coefficient(k, conjugate=False)])
+            self.row = (0j,) * len(felt)
+            self.hamiltonians[felt] = qutip.QobjEvo(parts)
+
+    def _coefficient(self, k, conjugate):
+        return (lambda t: self.row[k].conjugate()) if conjugate else (lambda t: self.row[k])
+
+    def solve(self, start, method, tolerance):
+        """The columns of `start`, evolved."""
+        import qutip
+
+        state = qutip.Qobj(start)
+        for step in self.steps:
+            if not isinstance(step, tuple):
+                state = step @ state
+                continue
+            felt, runs = step
+            options = {"method": method, "atol": tolerance, "rtol": tolerance, "nsteps": 10**6}
+            options |= {"first_step": min(length for _, length in runs), "normalize_output": False}
+            self.row = runs[0][0]
+            solver = qutip.SESolver(self.hamiltonians[felt], options=options)
+            for self.row, length in runs:  # noqa: B020
+                solver.start(state, 0)
+                state = solver.step(length)
+        return self.to_own_frames * state.full()
+
+
+def against_qutip(case, system, timeline, flip_flop):
+    """From the ground state, or a thermal one, which takes a ket for each basis state."""
+    peer = SampledPeer(system, timeline, flip_flop)
+    start = np.eye(peer.size, 1)
+    if system.initial == "thermal":
+        polarisation = reduce(np.add.outer, [[1, -1]] * len(system.qubits)).ravel()
+        start = np.eye(peer.size)[:, polarisation != 0]
+    exact = peer.solve(start, "vern9", 1e-12)
+
+    def distance(columns):
+        return np.linalg.norm(columns - exact, axis=0).max()
+
+    evolve(system, timeline, flip_flop=flip_flop)
+    ours, state = timed(lambda: evolve(system, timeline, flip_flop=flip_flop), 5)
+    best = quickest(
+        lambda *setting: peer.solve(start, *setting),
+        ["vern7", "tsit5"],
+        [1e-6, 1e-8, 1e-10, 1e-12],
+        distance,
+        1e-6,
+    )
+    error = distance(state.members[0].parts[0].states.T)
+    compare(f"{case}, {peer.samples} samples", ours, error, best, 1e-6, 10)
+
+
+def crotonic():
+    for spins in (4, 7):
+        system, timeline = played(
+            {
+                "instrument": "bruker-neo",
+                "system": str(SYSTEMS / f"crotonic-acid-{spins}.yaml"),
+                "prepare": {"C2": "+x"},
+                "duration": 0.021,
+                "steps": [{"task": "select", "terms": ["C1.z*C2.z"]}],
+                "measure": ["C2.x"],
+            }
+        )
+        for initial in ("ground", "thermal"):
+            case = f"crotonic acid, {spins} spins, {initial}"
+            against_qutip(case, replace(system, initial=initial), timeline, True)
+
+
+def register(n, axes, spacing=2.0e6):
+    """A protocol's system: ions about `spacing` apart, with every term along `axes`."""
+    rng, names = np.random.default_rng(n), [f"q{k}" for k in range(n)]
+    offsets = spacing * (np.arange(n) - (n - 1) / 2)
+    return {
+        "qubits": {
+            name: {"species": "171Yb+", "offset": float(offset)}
+            for name, offset in zip(names, offsets, strict=True)
+        },
+        "terms": {str(term): hertz for term, hertz in all_terms(names, axes, rng).items()},
+    }
+
+
+def selection(instrument, system, duration, cycles=1):
+    return {
+        "name": "benchmark",
+        "instrument": instrument,
+        "system": system,
+        "prepare": {"q0": "+x", "q1": "+x"},
+        "duration": duration,
+        "steps": [{"task": "select", "terms": ["q0.z*q1.z"], "cycles": cycles}],
+        "measure": ["q0.x", "q0.y*q1.z"],
+    }
+
+
+def ions():
+    protocol = selection("awg5208-ions", register(5, "z", 2.137531e6), 0.005)
+    against_qutip("5 ions", *played(protocol), False)
+
+
+def whole_protocol(protocol, repeats):
+    """The time from a protocol's mapping to its stored result and report, and the values."""
+    import labdriver
+
+    def run():
+        with TemporaryDirectory() as folder:
+            return labdriver.run(protocol, folder).points[0].values
+
+    return timed(run, repeats)
+
+
+def ising():
+    whole_protocol(selection("ideal", register(2, "z"), 0.005), 1)
+    names, duration = [f"q{k}" for k in range(1000)], 0.005
+    graphs = {"chain": itertools.pairwise(names), "all pairs": itertools.combinations(names, 2)}
+    for graph, pairs in graphs.items():
+        rng = np.random.default_rng(0)
+        terms = {f"{a}.z*{b}.z": rng.uniform(20, 100) for a, b in pairs}
+        protocol = selection("ideal", {"qubits": {q: {} for q in names}, "terms": terms}, duration)
+        protocol["prepare"] = dict.fromkeys(names, "+x")
+        angle = math.pi * terms["q0.z*q1.z"] * duration
+        exact = {"q0.x": math.cos(angle), "q0.y*q1.z": math.sin(angle)}
+
+        system, timeline = played(protocol)
+        observed = [Term(((q, "z"),)) for q in names]
+        observed += [Term(((a, "z"), (b, "z"))) for a, b in itertools.pairwise(names)]
+        seconds, values = timed(lambda: list(map(evolve(system, timeline).expect, observed)))  # noqa: B023
+        error = abs(values[0] - exact["q0.x"])
+        figures = f"{seconds:.3g} s, target under 5 s; error {error:.0e}"
+        case = f"1000 qubits, {graph}"
+        report(f"{case}, {len(observed)} values", figures, seconds < 5 and error < 1e-9)
+
+        seconds, values = whole_protocol(protocol, 1)
+        error = max(abs(values[term] - exact[term]) for term in exact)
+        figures = f"{seconds:.3g} s, target under 5 s; error {error:.0e}"
+        report(f"{case}, whole protocol", figures, seconds < 5 and error < 1e-9)
+
+
+def cycles():
+    for instrument, n, axes, cycle in (
+        ("ideal", 8, "z", 1e-3),
+        ("ideal", 8, "xyz", 1e-4),
+        ("awg5208-ions", 3, "z", 1e-3),
+        ("awg5208-ions", 8, "z", 1e-3),
+    ):
+        alone, whole = {}, {}
+        for count in (10, 1000):
+            protocol = selection(instrument, register(n, axes), count * cycle, count)
+            shot = played(protocol)
+            alone[count] = timed(lambda: evolve(*shot), 5)[0]  # noqa: B023
+            whole[count] = whole_protocol(protocol, 2)[0]
+        for kind, times in (("simulator", alone), ("whole protocol", whole)):
+            ratio = times[1000] / times[10]
+            report(
+                f"1000 cycles against 10, {instrument}, {n} qubits, terms in {axes}, {kind}",
+                f"{times[1000]:.3g} s against {times[10]:.3g} s; {ratio:.2f}x, target at most 2x",
+                ratio <= 2,
+            )
+
+
+CASES = {case.__name__: case for case in (general, large, crotonic, ions, ising, cycles)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(CASES):
+        sys.exit(f"there is no case {', '.join(sorted(unknown))}; choose from {', '.join(CASES)}")
+    warnings.simplefilter("ignore")
+    for name in sys.argv[1:] or CASES:
+        CASES[name]()
+    sys.exit(bool(missed))
