@@ -101,9 +101,8 @@ def on_densities(motion: Motion) -> Action:
     decay = float(np.linalg.norm(group.decay + group.recovery))
     rate = motion.nutation + group.strength + decay
     gaps = np.abs(motion.detunings[:, None] - motion.detunings) + motion.nutation
-    curvature = (
-        group.strength * rate**3 + float(np.sum(group.flip_flop * gaps**2)) / motion.duration
-    )
+    swapping = float(np.sum(np.abs(group.flip_flop) * gaps**2)) / min(motion.duration, 1e-3)
+    curvature = group.strength * rate**3 + swapping
     # Two stages are one panel of Simpson's rule, which is of second order in relaxation alone.
     allowed = _RELAXATION_TOLERANCE + _OF_DECAY * decay
     frequency = max(

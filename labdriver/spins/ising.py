@@ -40,9 +40,9 @@ def _layers(schedule: Schedule) -> tuple[Schedule, Schedule, Schedule]:
 def solvable(network: Network, schedule: Schedule, gain: float) -> Array:
     """For each qubit, whether it allows the closed form."""
     allowed = network.diagonal & (network.decay == 0)
-    if not allowed.any():
-        return np.asarray(allowed)
     for event in {event for event, _ in leaves(_layers(schedule)[1])}:
+        if not allowed.any():
+            break
         if isinstance(event, Turn):
             partial = (event.angles * gain % 180 != 0) & ~np.isnan(event.phases)
             allowed[event.qubits[partial]] = False

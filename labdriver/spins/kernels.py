@@ -33,6 +33,10 @@ def _compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**options)(function))
 
 
+def _inlined(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(inline="always")(function))
+
+
 def _share(work: Callable[[int, int], None], count: int, fewest: int) -> None:
     """Call work(first, last) on threads, for ranges of at least `fewest` that cover `count`."""
     shares = max(1, min(THREADS, count // fewest))
@@ -182,6 +186,15 @@ def multiplier(hamiltonian: Array) -> Callable[[Array], Array]:
     return multiply
 
 
+@_inlined
+def _rotate(x: Array, y: Array, i: np.uint64, j: np.uint64, a: complex, b: complex) -> None:
+    p, q, r, s = x[i], y[i], x[j], y[j]
+    x[i] = a.real * p - a.imag * q - b.real * r - b.imag * s
+    y[i] = a.real * q + a.imag * p - b.real * s + b.imag * r
+    x[j] = b.real * p - b.imag * q + a.real * r + a.imag * s
+    y[j] = b.real * q + b.imag * p + a.real * s - a.imag * r
+
+
 @_compiled
 def _split_steps(
     x: Array,
@@ -218,15 +231,16 @@ def _split_steps(
         for gate in range(0 if node == last else len(bits)):
             a, b = gates[node >> 1, gate, 0], gates[node >> 1, gate, 1]
             run = _unsigned(bits[gate]) * lanes
+            if run < 8:
+                # Too short for vectors: one loop over all pairs has less overhead.
+                for k in range(size >> 1):
+                    i = _unsigned(k + (k & -bits[gate]))
+                    _rotate(x, y, i, i + run, a, b)
+                continue
             for start in range(0, size, 2 * bits[gate]):
                 i = _unsigned(start) * lanes
-                j = i + run
                 for lane in range(run):
-                    p, q, r, s = x[i + lane], y[i + lane], x[j + lane], y[j + lane]
-                    x[i + lane] = a.real * p - a.imag * q - b.real * r - b.imag * s
-                    y[i + lane] = a.real * q + a.imag * p - b.real * s + b.imag * r
-                    x[j + lane] = b.real * p - b.imag * q + a.real * r + a.imag * s
-                    y[j + lane] = b.real * q + b.imag * p + a.real * s - a.imag * r
+                    _rotate(x, y, i + lane, i + run + lane, a, b)
 
 
 def split_steps(

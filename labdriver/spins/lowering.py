@@ -60,6 +60,9 @@ def restrict(schedule: Schedule, qubits: Array, size: int) -> Schedule:
                 return Wait(0)
             return Turn(local[event.qubits[own]], event.angles[own], event.phases[own])
         if isinstance(event, Pulse):
+            whole = len(qubits) == size and all(map(len, event.targets))
+            if whole and all(np.count_nonzero(field) == len(field) for field in event.samples):
+                return event
             targets = [local[felt][local[felt] >= 0] for felt in event.targets]
             kept = [k for k, felt in enumerate(targets) if len(felt) and event.samples[k].any()]
             if not kept:
@@ -72,9 +75,6 @@ def restrict(schedule: Schedule, qubits: Array, size: int) -> Schedule:
 
 
 def _without_zeros(pulse: Pulse) -> Iterator[Event]:
-    if all(field.all() for field in pulse.samples):
-        yield pulse
-        return
     active = np.flatnonzero(np.any([field != 0 for field in pulse.samples], axis=0))
     gaps = np.flatnonzero(np.diff(active) > _SHORTEST_GAP)
     done, step = 0, exact(pulse.step)

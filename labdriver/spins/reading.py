@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
@@ -26,17 +27,6 @@ from labdriver.spins.timeline import Delay, Drive, Kick, Repeat, Timeline
 
 _FEWEST_CYCLES = 4
 _PERIODS_TRIED = 256
-
-
-def _identity(event: Delay | Kick | Drive | Repeat) -> Hashable:
-    """Equal for events that are plainly the same, without a look at any samples."""
-    if isinstance(event, Delay):
-        return event.duration, id(event.terms)
-    if isinstance(event, Drive):
-        return event.step, *[(field.qubits, id(field.samples)) for field in event.fields]
-    if isinstance(event, Repeat):
-        return "repeat", event.count, *map(_identity, event.body)
-    return id(event)
 
 
 def _rolled(numbers: Array, events: Sequence[Event]) -> list[Event]:
@@ -70,10 +60,12 @@ class Reader:
     def __init__(self, system: SpinSystem) -> None:
         self._system = system
         self._known: dict[Hashable, Event] = {}
+        self._arrays: dict[tuple[int, bytes], Array] = {}
+        self._places: dict[tuple[str, ...], Array] = {}
         self.replacements: list[Mapping[Term, float]] = []
 
     def read(self, timeline: Timeline) -> Schedule:
-        keys = [_identity(event) for event in timeline]
+        keys = [self._identity(event) for event in timeline]
         by_key = dict(zip(keys, timeline, strict=True))
         for key, event in by_key.items():
             if key not in self._known:
@@ -81,6 +73,21 @@ class Reader:
         numbers = {key: number for number, key in enumerate(by_key)}
         events = [self._known[key] for key in by_key]
         return joined(_rolled(np.array([numbers[key] for key in keys], int), events))
+
+    def _identity(self, event: Delay | Kick | Drive | Repeat) -> Hashable:
+        if isinstance(event, Delay):
+            return event.duration, id(event.terms)
+        if isinstance(event, Drive):
+            return event.step, *[(f.qubits, self._original(f.samples)) for f in event.fields]
+        if isinstance(event, Repeat):
+            return "repeat", event.count, *map(self._identity, event.body)
+        return id(event)
+
+    def _original(self, samples: Array) -> int:
+        """The id of the first array that had these samples, or else their own."""
+        glimpse = len(samples), samples[:: len(samples) // 7 or 1].tobytes()
+        first = self._arrays.setdefault(glimpse, samples)
+        return id(first if first is samples or (first == samples).all() else samples)
 
     def _event(self, event: Delay | Kick | Drive | Repeat) -> Event:
         if isinstance(event, Repeat):
@@ -106,8 +113,9 @@ class Reader:
         rotations = kick.rotations.values()
         angles = np.array([rotation.angle for rotation in rotations], float)
         phases = np.array([rotation.phase for rotation in rotations], float)
-        if not np.isfinite(angles).all():
-            raise InputError("a Kick's angles must be finite numbers")
+        about_z = sum(rotation.phase is None for rotation in rotations)
+        if not np.isfinite(angles).all() or np.isfinite(phases).sum() + about_z < len(phases):
+            raise InputError("a Kick's angles and phases must be finite numbers")
         return Turn(self._positions(kick.rotations), angles, phases) if len(angles) else Wait(0)
 
     def _pulse(self, drive: Drive) -> Event:
@@ -117,8 +125,11 @@ class Reader:
             raise InputError(f"a Drive needs fields of one length, and has lengths {lengths}")
         if not 0 <= drive.step < math.inf:
             raise InputError(f"a Drive's samples cannot last {drive.step} s; use 0 or more")
-        if not all(np.isfinite(field.sum()) for field in samples):
+        if not all(cmath.isfinite(np.add.reduce(field)) for field in samples):
             raise InputError("a Drive's samples must be finite numbers")
-        targets = tuple(self._positions(field.qubits) for field in drive.fields)
+        for field in drive.fields:
+            if field.qubits not in self._places:
+                self._places[field.qubits] = self._positions(field.qubits)
+        targets = tuple(self._places[field.qubits] for field in drive.fields)
         pulse = Pulse(drive.step, lengths[0], targets, samples)
         return pulse if pulse.length else Wait(0)

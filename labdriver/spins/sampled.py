@@ -112,7 +112,8 @@ def panels(motion: Motion) -> tuple[Array, Array]:
     strength = motion.group.strength
     # Beyond Simpson's rule there is an error of V²·rate·step²/72, in which few terms take part.
     rate = strength * math.sqrt(motion.nutation / 72 / TOLERANCE / 30)
-    rate = max(rate, motion.simpson_rate(strength))
+    # Rounding the number of steps up makes good for taking less than the rate.
+    rate = 0.65 * max(rate, motion.simpson_rate(strength))
     changes = (motion.samples[:, 1:] != motion.samples[:, :-1]).any(axis=0)
     edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [motion.count]])
     lengths = motion.step * np.diff(edges)
