@@ -15,7 +15,7 @@ from labdriver.backends.scpi.emulator.device import Device
 from labdriver.backends.scpi.emulator.server import listen
 from labdriver.backends.scpi.player import ProfileT, VisaPlayer
 from labdriver.backends.twin import Twin
-from labdriver.errors import InputError
+from labdriver.errors import InputError, InstrumentError
 
 if TYPE_CHECKING:
     from qcodes.instrument import VisaInstrument
@@ -54,16 +54,24 @@ class ScpiBackend(AwgBackend[ProfileT, CodeT]):
         with ExitStack() as stack:
             # A Station's snapshot of the wrong model would wait out hundreds of queries.
             init: dict[str, Any] = {"timeout": self.profile.timeout, "update_snapshot": False}
+            address = entry.address or ""
             if twin is not None:
                 address = stack.enter_context(listen(self.emulator(twin), 0))
                 init |= {"address": address, "visalib": "@py"}
             # A new socket holds nothing to clear, and pyvisa-py can hang in trying.
-            if (init.get("address") or entry.address or "").upper().endswith("::SOCKET"):
+            if address.upper().endswith("::SOCKET"):
                 init["device_clear"] = False
             stand_in = None if twin is None else needed
-            driver = stack.enter_context(
-                open_instrument("awg", entry, _KEY, stand_in=stand_in, **init)
-            )
+            try:
+                driver = stack.enter_context(
+                    open_instrument("awg", entry, _KEY, stand_in=stand_in, **init)
+                )
+            except InstrumentError as error:
+                # The stock drivers swallow a failed identity query, and trip over it later.
+                raise InstrumentError(
+                    f"no {self.profile.model} answered at {address}; check the address, and that "
+                    f"the instrument is on and free ({error})"
+                ) from error
             if not isinstance(driver, needed):
                 raise InputError(
                     f"{entry.type} does not drive the {self.profile.model}; use "

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import functools
-import logging
 import math
 import re
 import socket
 import threading
+import warnings
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from labdriver.backends.awg.session import CodeT, Player
 from labdriver.backends.scpi.profile import SequencerProfile
 from labdriver.backends.scpi.windows import Windows
-from labdriver.errors import InputError, InstrumentError, LabdriverError
+from labdriver.errors import InputError, InstrumentError, LabdriverError, LabdriverWarning
 
 if TYPE_CHECKING:
-    from qcodes.instrument import Instrument, VisaInstrument
+    from qcodes.instrument import Instrument, InstrumentBase, VisaInstrument
 
 ProfileT = TypeVar("ProfileT", bound=SequencerProfile)
 DriverT = TypeVar("DriverT", bound="VisaInstrument")
 
-_log = logging.getLogger(__name__)
 _SLOWEST_BYTES_PER_SECOND = 500_000
 _MOST_SAMPLES_PLAYED = 10_000_000
 _LONGEST_ERROR_QUEUE = 100
@@ -74,7 +73,7 @@ class VisaPlayer(Player[CodeT], Generic[CodeT, ProfileT, DriverT]):
             self.silence()
             self._set_initial_values()
             self.configure()
-        self._read_settings()
+        self.attempt("reading the AWG's settings for the snapshot", self._read_settings)
 
     def close(self) -> None:
         """Tidy up on the instrument."""
@@ -84,7 +83,7 @@ class VisaPlayer(Player[CodeT], Generic[CodeT, ProfileT, DriverT]):
             self.send(code)
         except LinkError as error:
             # Nothing plays during an upload, so a second one cannot double a shot.
-            _log.warning("%s; connecting again to repeat the upload", error)
+            warnings.warn(f"{error}; repeating the upload", LabdriverWarning, stacklevel=2)
             self.send(code)
 
     def switch_off(self) -> None:
@@ -124,6 +123,14 @@ class VisaPlayer(Player[CodeT], Generic[CodeT, ProfileT, DriverT]):
             # QCoDeS appends its own context to an exception's arguments.
             reason = next((part for part in error.args if isinstance(part, str)), "")
             raise LinkError(f"{name} failed: {type(error).__name__}: {reason:.200}") from error
+
+    def attempt(self, name: str, action: Callable[[], None], size: int = 0) -> None:
+        """A stage on which no measurement depends, so that its failure is only a warning."""
+        try:
+            with self.stage(name, size):
+                action()
+        except InstrumentError as error:
+            warnings.warn(str(error), LabdriverWarning, stacklevel=2)
 
     def check_errors(self) -> None:
         """Empty the error queue, and raise InstrumentError if it held anything."""
@@ -187,14 +194,11 @@ class VisaPlayer(Player[CodeT], Generic[CodeT, ProfileT, DriverT]):
 
     def _read_settings(self) -> None:
         """For the snapshot. QCoDeS's own would go on after a query that timed out."""
-        try:
-            with self.stage("reading the AWG's settings for the snapshot"):
-                for module in (self.driver, *self.driver.instrument_modules.values()):
-                    for parameter in module.parameters.values():
-                        if parameter.gettable:
-                            parameter.get()
-        except InstrumentError as error:
-            _log.warning("%s", error)
+        modules: list[InstrumentBase] = [self.driver, *self.driver.instrument_modules.values()]
+        for module in modules:
+            for parameter in module.parameters.values():
+                if parameter.gettable:
+                    parameter.get()
 
     def _reconnect(self) -> None:
         handle = self.driver.visa_handle

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 import time
 from collections.abc import Collection
@@ -16,7 +15,6 @@ from labdriver.errors import InstrumentError
 if TYPE_CHECKING:
     from qcodes.instrument_drivers.tektronix import TektronixAWG70000Base
 
-_log = logging.getLogger(__name__)
 _OWN_WAVEFORM = re.compile(rf"{WAVEFORM_PREFIX}\d+pos\d+")
 # Always the same few names, so that a run which is killed leaves no more than these behind.
 _FILE_NAMES = tuple(f"{SEQUENCE_NAME}_{number}.seqx" for number in range(1, 9))
@@ -112,12 +110,11 @@ class TektronixPlayer(VisaPlayer[TektronixProgram, TektronixProfile, "TektronixA
         self._await("Stopped")
 
     def close(self) -> None:
-        try:
-            with self.stage("removing labdriver's files from the AWG", self.size):
-                self._unload()
-                self._delete_files(list(self._files))
-        except InstrumentError as error:
-            _log.warning("%s", error)
+        self.attempt("removing labdriver's files from the AWG", self._remove_all, self.size)
+
+    def _remove_all(self) -> None:
+        self._unload()
+        self._delete_files(list(self._files))
 
     def _compare_limits(self) -> None:
         limits = self.profile.limits

@@ -37,7 +37,8 @@ class _Listed(np.ndarray[Any, Any]):
     """QCoDeS packs samples one by one, which is much faster with Python's numbers than NumPy's."""
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.tolist())
+        numbers: list[Any] = self.tolist()
+        return iter(numbers)
 
 
 @dataclass(frozen=True, eq=False)

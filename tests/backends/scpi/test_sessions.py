@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 import threading
+import warnings
 from contextlib import closing
 
 import psutil
@@ -12,7 +13,7 @@ import pytest
 
 from labdriver.backends.scpi.emulator.device import Device
 from labdriver.backends.scpi.windows import Windows
-from labdriver.errors import InputError, InstrumentError
+from labdriver.errors import InputError, InstrumentError, LabdriverWarning
 from labdriver.spins.timeline import Drive
 from tests.support.reference import qutip_values
 from tests.support.sequencers import (
@@ -161,24 +162,34 @@ def test_old_errors_and_offsets_are_cleared_and_the_profiles_own_is_set(name):
 @both
 def test_a_full_snapshot_raises_no_error(name, caplog):
     chosen = backend(name)
-    with chosen.open_player(twin_of(chosen)) as player:
-        snapshot = player.driver.snapshot(update=True)
+    with (
+        warnings.catch_warnings(action="error", category=LabdriverWarning),
+        chosen.open_player(twin_of(chosen)) as player,
+    ):
+        assert player.driver.ch2.snapshot(update=False)["parameters"]["offset"]["value"] == 0
+        player.driver.snapshot(update=True)
         player.check_errors()
-    assert snapshot["submodules"]["ch2"]["parameters"]["offset"]["value"] == 0
     assert not [record for record in caplog.records if record.levelname != "INFO"]
 
 
 @both
-def test_an_upload_is_repeated_once_and_playback_never(name, caplog):
+def test_an_upload_is_repeated_once_and_playback_never(name):
     chosen = backend(name)
-    assert measure(chosen, twin=twin_of(chosen, "drop@upload")) == measure(chosen)
-    assert "repeat the upload" in caplog.text
+    with pytest.warns(LabdriverWarning, match="repeating the upload"):
+        assert measure(chosen, twin=twin_of(chosen, "drop@upload")) == measure(chosen)
     for faults in (["drop@upload", "drop@upload:2"], ["drop@play"], ["error@upload"]):
         twin = twin_of(chosen, *faults)
-        with pytest.raises(InstrumentError):
+        with warnings.catch_warnings(action="ignore"), pytest.raises(InstrumentError):
             measure(chosen, twin=twin)
         assert twin.timeline is None
         assert not twin.outputs_on
+
+
+@both
+def test_an_instrument_that_gives_no_identity_is_named_with_its_address(name):
+    chosen = backend(name)
+    with pytest.raises(InstrumentError, match=f"no {chosen.profile.model} answered at TCPIP::127"):
+        measure(chosen, twin=twin_of(chosen, "garble@connect"))
 
 
 @both
