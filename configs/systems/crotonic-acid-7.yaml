@@ -5,6 +5,8 @@ source: >-
   examples/decomposition/src/MolCrotonic7.m in the GitHub repository mduschenes/simulation
   (Apache-2.0). Offsets are its shifts less its carriers of 16165.30 Hz and 3086.5 Hz. The labels,
   and a field of 700 MHz for 1H, are inferred from the numbers.
+spectrometer: 700 MHz
+carriers: {13C: 91.84 ppm, 1H: 4.409 ppm}
 qubits:
   C1: {species: 13C, offset: 13177.173 Hz}
   C2: {species: 13C, offset: 5426.473 Hz}

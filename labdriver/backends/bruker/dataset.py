@@ -18,12 +18,14 @@ from labdriver.errors import InstrumentError
 _QUADRATURE_MODES = (1, 3)
 
 
-class _Text(io.StringIO):
+class _Text:
     """nmrglue would wait for ever at the end of a file that stops inside a value."""
 
-    def readline(self, size: int = -1, /) -> str:
-        line = super().readline(size)
-        if not line:
+    def __init__(self, text: str) -> None:
+        self._lines = io.StringIO(text)
+
+    def readline(self) -> str:
+        if not (line := self._lines.readline()):
             raise EOFError("acqus stops before its ##END")
         return line
 

@@ -102,9 +102,8 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         }
         self._lowering = Lowering(system, self._channels, profile.corrections, grid.tick)
         self._tuner = Tuner(system, self.transmitters, self.rules, self._lowering)
-        has_hard_pulses = 1 < len(system.qubits) == len(self.transmitters)
         self._senses = None
-        if has_hard_pulses and profile.corrections.senses:
+        if len(system.qubits) == len(self.transmitters) and profile.corrections.senses:
             self._senses = Senses(system, float(grid.tick), grid.gap)
 
     @abstractmethod

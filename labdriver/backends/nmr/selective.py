@@ -214,7 +214,7 @@ class _Problem:
         energies, _ = nnls(np.vstack([1 / distances[spins], 0.01 * costs]), [*-phases[spins], 0])
         unit = np.pi * np.sum(self._window**2) * self._step * self._length
         heights = np.sqrt(energies / unit)[:, None]
-        return np.asarray(heights * self._window * self._turning(places))[energies > 0]
+        return np.asarray((heights * self._window * self._turning(places))[energies > 0])
 
     def solve(self, pinned: NDArray[np.bool_]) -> tuple[Complex, Real, float]:
         even = self._window * self._carriers

@@ -24,7 +24,7 @@ from labdriver.spins.system import SpinSystem
 # An error operator of this size changes values by up to twice as much.
 _TOLERATED = 0.002
 _MOST_PULSES = 4000
-_RESTART_MOMENTS = 200
+_RESTART_MOMENTS = 400
 """A search that ends too high starts afresh, the more often the fewer moments it has."""
 _NONE = frozenset[str]()
 _HADAMARD = ((0, 0, 0), (1, 0, 1), (0, 1, 1), (1, 1, 0))
@@ -101,6 +101,10 @@ class Senses:
                 )
                 loop = Block(tuple(body), count, period)
                 best = error * count, [loop, Block(rest)] if rest else [loop]
+        # Composite pulses are long, and a few cycles of them leave a loop too little choice.
+        is_composite = any(len(m) > 4 for m in clusters(block.pulses, self._gap + 1))
+        if is_composite and 1 < block.count < 16 and best[0] > 2 * _TOLERATED:
+            return [Block(tuple(block))]
         return best[1]
 
     def _waited(self, ticks: int) -> Complex:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -73,8 +73,8 @@ class NmrSession(Session[ProgramT], Generic[ProgramT]):
         if readout.views:
             times, samples = fid.times[fid.settled :], fid.samples[fid.settled :] / reference.gain
             values = self._add_view(View(readout, times, samples, phases, experiment.lags))
-        spectrum = self._spectrum(fid, experiment, readout, reference, phases)
-        return Measurement(values, (spectrum,), path)
+        spectra = self._spectra(fid, experiment, readout, reference, phases)
+        return Measurement(values, tuple(spectra), path)
 
     def _add_view(self, view: View) -> dict[Term, float]:
         number, count = view.detection.view, view.detection.views
@@ -140,35 +140,27 @@ class NmrSession(Session[ProgramT], Generic[ProgramT]):
             )
         return _Reference(gain, float(np.abs(fid.transform()[1]).max() / abs(gain)))
 
-    def _spectrum(
+    def _spectra(
         self,
         fid: Fid,
         experiment: Experiment,
         detection: Detection,
         reference: _Reference,
         phases: Mapping[str, float],
-    ) -> Spectrum:
-        """The multiplets, each phased in its spin's frame so that the first reading absorbs."""
+    ) -> Iterator[Spectrum]:
+        """Each multiplet that is read, phased in its spin's frame so that x absorbs."""
         hertz, values = fid.transform()
-        lines = self._backend.multiplets[detection.species]
-        outside = np.array(
-            [
-                np.maximum(m.frequencies.min() - hertz, hertz - m.frequencies.max())
-                for m in lines.values()
-            ]
-        )
-        nearest = outside.argmin(axis=0)
-        turns = np.array([phases[name] for name in lines])[nearest]
-        lags = np.array([experiment.lags.get(Term(((name, "z"),)), 0.0) for name in lines])
-        offsets = np.array([experiment.observed.offsets[name] for name in lines])
-        turns += (hertz - offsets[nearest]) * lags[nearest]
-        along_y = any(reading.is_imaginary for reading in detection.readings[:1])
-        phased = values * np.exp(-2j * np.pi * (turns + along_y / 4)) / reference.gain
-        shown = np.flatnonzero(outside.min(axis=0) < _SPECTRUM_MARGIN)
-        shown = shown[:: len(shown) // _SPECTRUM_POINTS + 1]
-        terms = ", ".join(map(str, detection.observables)) or f"view {detection.view + 1}"
-        return Spectrum(
-            f"{detection.species}: {terms}",
-            fid.ppm(hertz[shown]),
-            phased.real[shown] / reference.height,
-        )
+        for spin in dict.fromkeys(r.spin for r in detection.readings) or phases:
+            lines = self._backend.multiplets[detection.species][spin].frequencies
+            distances = np.maximum(lines.min() - hertz, hertz - lines.max())
+            shown = np.flatnonzero(distances < _SPECTRUM_MARGIN)
+            shown = shown[:: len(shown) // _SPECTRUM_POINTS + 1]
+            lag = experiment.lags.get(Term(((spin, "z"),)), 0.0)
+            turns = phases[spin] + (hertz[shown] - experiment.observed.offsets[spin]) * lag
+            phased = values[shown] * np.exp(-2j * np.pi * turns) / reference.gain
+            terms = ", ".join(str(r.term) for r in detection.readings if r.spin == spin)
+            yield Spectrum(
+                f"{detection.species} lines of {spin}, for {terms or f'view {detection.view + 1}'}",
+                fid.ppm(hertz[shown]),
+                phased.real / reference.height,
+            )

@@ -162,7 +162,7 @@ def reach(points: NDArray[np.complex128]) -> float:
     """Length times distance in Hz, beyond which a pulse of this shape hardly turns a spin.
 
     >>> round(reach(Selective().points), 1)
-    2.5
+    2.6
     """
     padded = 16 * len(points)
     spectrum = np.abs(np.fft.fft(points, padded))

@@ -103,7 +103,9 @@ class Tuner:
 
     def tune(self, sequence: Sequence, readout: Readout, *, delays: bool) -> Tuned:
         groups = self._groups(sequence, readout)
-        last = self._junction(groups[-1], len(groups) == 1, True)
+        # What the closing π pulses do besides is left to the choice of their senses.
+        only_closes = any(isinstance(s, Evolution) and s.duration for s in sequence.steps[-1:])
+        last = self._junction(groups[-1], len(groups) == 1, True, only_closes)
         lags = dict(zip(self._terms, (last.lag * float(self._tick)).tolist(), strict=True))
         if not delays or not self._hertz.any():
             return Tuned(sequence, lags)
@@ -184,7 +186,9 @@ class Tuner:
         lengths = [old + int(change) for old, change in zip(nominal, changes, strict=True)]
         return with_intervals(step, lengths, self._tick), excess + step.cycles * sign @ changes
 
-    def _integrate(self, pulses: tuple[Pulse, ...], is_first: bool, is_last: bool) -> _Junction:
+    def _integrate(
+        self, pulses: tuple[Pulse, ...], is_first: bool, is_last: bool, only_closes: bool = False
+    ) -> _Junction:
         own = [pulse for pulse in pulses if pulse.role == "scheme" and pulse.length]
         start = min([0, *(pulse.start for pulse in own)])
         end = max([0, *(pulse.end for pulse in own)])
@@ -215,6 +219,8 @@ class Tuner:
                     earlier += tilted
                     later += tilted * math.prod(paths[q][-1, 2, 2] for q in term.qubits)
                 earlier, later = earlier * early, later * (1 - early)
+            elif only_closes:
+                later *= 1 - early
             before[row], after[row] = step * earlier.sum(), step * later.sum()
         return _Junction(before + low, after - high, start, end, after)
 
@@ -222,7 +228,7 @@ class Tuner:
         """Each spin's rotation matrix at these ticks from the start, with its couplings off."""
         table = PulseTable(self._tick, 0, (Block(pulses),) if pulses else ())
         bursts = [burst for burst, _ in self._lowering.shot(table, loops=False).counted()]
-        paths = {}
+        paths: dict[str, Real] = {}
         for channel in self._channels:
             own = [(b, b.samples(self._tick)) for b in bursts if b.channel is channel]
             edges = [np.linspace(b.start, b.end, len(samples) + 1) for b, samples in own]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -143,7 +144,7 @@ class Sequencer:
             raise Refusal(f"{name} is {power:g} W; the limit is {wiring.max_power[nucleus]:g} W")
         degrees = pulse.degrees if pulse.program is None else self._degrees(pulse.program, scan)
         rabi = wiring.rabi_at_one_watt[nucleus] * math.sqrt(power)
-        field = rabi * np.exp(1j * wiring.phase_sense * np.radians([degrees]))
+        field = np.array([cmath.rect(rabi, wiring.phase_sense * math.radians(degrees))])
         if pulse.shape is None:
             return Rf(nucleus, 0, length, field)
 

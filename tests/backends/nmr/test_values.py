@@ -1,0 +1,146 @@
+"""Values read from the simulated console's datasets, against the wanted evolution."""
+
+import numpy as np
+import pytest
+
+from labdriver.errors import InputError
+from tests.support.nmr import CHLOROFORM, compiled, largest_miss, molecule, plan, points, profile
+
+EVERY_KIND = ["H.x", "H.z", "C.y", "H.y*C.z", "H.x*C.x", "H.z*C.z", "H.z*C.y"]
+TIPPED = {"H": "+x", "C": "-y"}
+OFF_RESONANCE = {
+    "qubits": {"H": {"species": "1H", "offset": 1234.5}, "C": {"species": "13C", "offset": -5000}},
+    "J": {"H-C": 215},
+    "terms": {"H.z": 40},
+}
+THREE_SPECIES = {
+    "qubits": {"H": {"species": "1H"}, "C": {"species": "13C"}, "F": {"species": "19F"}},
+    "J": {"H-C": 161, "C-F": -192, "H-F": 47.6},
+}
+MIXED = [
+    {"task": "select", "terms": ["H.z*C.z"], "cycles": 4},
+    {"task": "rotate", "axis": "y", "angle": 72, "qubits": ["C"]},
+    {"task": "rotate", "axis": "z", "angle": 33},
+    {"task": "free"},
+]
+
+
+@pytest.mark.parametrize(
+    ("system", "steps"),
+    [
+        (CHLOROFORM, MIXED),
+        (CHLOROFORM | {"initial": "thermal"}, [{"task": "reverse", "cycles": 2}]),
+        (CHLOROFORM, [{"task": "decouple", "cycles": 3, "robust": "bb1"}]),
+        (CHLOROFORM, [{"task": "reverse", "cycles": 5, "robust": "knill"}]),
+        (CHLOROFORM, [{"task": "decouple", "cycles": 2, "robust": "alternating"}]),
+        (CHLOROFORM | {"model": "general"}, [{"task": "decouple", "cycles": 3}]),
+        (OFF_RESONANCE, [{"task": "decouple", "cycles": 5}, *MIXED[1:]]),
+        (OFF_RESONANCE | {"terms": {"H.x": 30, "H.x*C.y": 25, "C.y": -20}}, [{"task": "free"}]),
+        (THREE_SPECIES, [{"task": "engineer", "target": {"H.z*C.z": 30, "C.z*F.z": 50}}]),
+    ],
+)
+def test_unlike_spins_follow_the_target(system, steps, tmp_path):
+    planned = plan(system, steps=steps, prepare=TIPPED, measure=EVERY_KIND, duration=0.0067)
+    assert largest_miss(planned, tmp_path) < 0.02
+
+
+def test_a_product_of_three_spins(tmp_path):
+    prepare = {"H": "+x", "C": "+y", "F": "+x"}
+    planned = plan(THREE_SPECIES, prepare=prepare, measure=["H.x*C.y*F.x"], duration=0.0003)
+    (point,) = points(planned, tmp_path)
+    assert point.target["H.x*C.y*F.x"] > 0.9
+    assert point.values == pytest.approx(point.target, abs=0.02)
+
+
+@pytest.mark.parametrize(("senses", "is_close"), [(True, True), (False, False)])
+def test_the_senses_of_pulses_keep_errors_from_building_up(senses, is_close, tmp_path):
+    planned = plan(
+        instrument=profile(corrections={"senses": senses}),
+        steps=[{"task": "decouple", "cycles": 37}],
+        prepare=TIPPED,
+        measure=["H.x", "H.z*C.z"],
+        duration=0.0337,
+    )
+    assert (largest_miss(planned, tmp_path) < 0.02) == is_close
+    assert "lo to" in compiled(planned).program.job.program
+
+
+@pytest.mark.parametrize("sample", [{"detuning": 12}, {"b0_spread": 8, "rf_spread": 0.02}])
+def test_values_do_not_depend_on_where_the_lines_are_or_on_their_shape(sample, tmp_path):
+    planned = plan(
+        steps=[{"task": "select", "terms": ["H.z*C.z"]}],
+        prepare={"H": "+x"},
+        measure=["H.x", "H.y*C.z"],
+        sample=sample,
+        duration=0.0013,
+    )
+    assert largest_miss(planned, tmp_path) < 0.02
+
+
+def test_t2_damps_the_signal(tmp_path):
+    steps = [{"task": "decouple"}]
+    planned = plan(
+        molecule("chloroform"), steps=steps, prepare={"C": "+x"}, measure=["C.x"], duration=0.2
+    )
+    assert points(planned, tmp_path)[0].values["C.x"] == pytest.approx(np.exp(-0.2 / 0.3), abs=0.01)
+
+
+def test_noise_falls_with_the_root_of_the_scans(tmp_path):
+    def scatter(shots):
+        planned = plan(shots=shots, sweep={"duration": [0.001] * 25})
+        return np.std([point.values["H.x"] for point in points(planned, tmp_path)])
+
+    assert scatter(1) / scatter(64) == pytest.approx(8, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second", "step"),
+    [
+        ("crotonic-acid-4", "C1", "C2", {"task": "select", "terms": ["C1.z*C2.z"]}),
+        ("crotonic-acid-4", "C2", "C3", {"task": "reverse"}),
+        ("iodotrifluoroethylene", "F2", "F1", {"task": "decouple"}),
+    ],
+)
+def test_like_spins_follow_the_target(name, first, second, step, tmp_path):
+    measure = [f"{first}.x", f"{first}.y", f"{second}.z", f"{first}.y*{second}.z"]
+    steps = [step, {"task": "rotate", "axis": "z", "angle": 50, "qubits": [first]}]
+    planned = plan(
+        molecule(name), steps=steps, prepare={first: "+x"}, measure=measure, duration=0.005
+    )
+    assert largest_miss(planned, tmp_path) < 0.04
+
+
+@pytest.mark.parametrize("mode", ["cancel", "track"])
+def test_frames_are_kept_through_a_loop_of_selective_pulses(mode, tmp_path):
+    planned = plan(
+        molecule("crotonic-acid-4") | {"J": {}},
+        profile(corrections={"bloch_siegert": mode}),
+        steps=[{"task": "select", "terms": ["C1.z*C2.z"], "cycles": 9}],
+        prepare={"C1": "+x", "C3": "+y"},
+        measure=["C1.x", "C1.y", "C3.x", "C3.y"],
+        duration=0.0713,
+    )
+    assert "lo to" in compiled(planned).program.job.program
+    assert largest_miss(planned, tmp_path) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("system", "term"),
+    [
+        (THREE_SPECIES | {"J": {"H-C": 161, "C-F": -192}}, "H.x*F.z"),
+        (molecule("chloroform") | {"J": {"H-C": 0.01}}, "H.x*C.z"),
+        (CHLOROFORM | {"J": {}, "terms": {"H.x": 5}}, "H.x*C.z"),
+    ],
+)
+def test_a_term_that_no_spectrum_shows_is_refused(system, term):
+    with pytest.raises(InputError, match="no spectrum shows"):
+        compiled(plan(system, measure=[term]))
+
+
+def test_terms_that_agree_share_an_acquisition():
+    readouts = plan(measure=["H.x", "C.x", "H.y*C.z", "H.z"]).readouts
+    assert [(r.species, [str(term) for term in r.observables]) for r in readouts] == [
+        ("1H", ["H.x", "H.y*C.z"]),
+        ("13C", ["C.x"]),
+        ("1H", ["H.z"]),
+    ]
