@@ -16,8 +16,8 @@ def envelope(shape: Shape, points: int) -> NDArray[np.float64]:
     """A shape of height 1, at the centres of `points` equal steps from u = -1 to 1.
 
     hann is cos²(πu/2); gaussian is exp(-u² ln 100), cut at 1%; hermite is
-    (1 - 0.956 v²) exp(-v²) with v = 2.5 u, the inversion pulse of Warren, J. Chem. Phys. 81,
-    5437 (1984); sinc is sin(2πu)/(2πu), with one lobe on each side.
+    (1 - 0.956 v²) exp(-v²) with v = 2.5 u, the 180° form in Def_Hermite180.m of J. Guse's
+    ShapedPulseSimulator; sinc is sin(2πu)/(2πu), with one lobe on each side.
 
     >>> envelope("hann", 4).round(3)
     array([0.146, 0.854, 0.854, 0.146])
