@@ -16,6 +16,7 @@ _OPTIONS: tuple[dict[str, Any], ...] = (
     {"robust": "bb1"},
     {"robust": "knill"},
     {"robust": "eulerian"},
+    {"symmetric": True, "robust": "alternating"},
     {"symmetric": True, "robust": "bb1"},
 )
 

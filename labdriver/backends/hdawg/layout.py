@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from labdriver.backends.awg.windows import Stretch, Windows
 from labdriver.backends.hdawg.profile import HdawgLimits
-from labdriver.backends.scpi.windows import Stretch, Windows
 from labdriver.pulses.segments import Segment, segments
 
 

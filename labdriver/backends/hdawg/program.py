@@ -14,12 +14,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from labdriver.backends.awg.shot import Shot
+from labdriver.backends.awg.windows import Windows
 from labdriver.backends.base import Program
 from labdriver.backends.hdawg import nodes, vendor
 from labdriver.backends.hdawg.layout import Layout, Part, joined
 from labdriver.backends.hdawg.profile import HdawgChannel, HdawgLimits, HdawgProfile
 from labdriver.backends.hdawg.waveform import Waveform
-from labdriver.backends.scpi.windows import Windows
 from labdriver.errors import InputError
 from labdriver.inputs.units import format_quantity
 from labdriver.pulses.segments import Segment

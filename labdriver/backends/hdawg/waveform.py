@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from labdriver.backends.awg.windows import Windows
 from labdriver.backends.hdawg.profile import HdawgChannel
-from labdriver.backends.scpi.windows import Windows
 from labdriver.pulses.segments import Segment
 
 _TOP_CODE = 2**15 - 1

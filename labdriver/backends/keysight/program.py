@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labdriver.backends.awg.shot import Shot
+from labdriver.backends.awg.windows import Windows
 from labdriver.backends.base import Program
 from labdriver.backends.keysight.profile import KeysightProfile
 from labdriver.backends.scpi.steps import Step, check_limit, plan, wait
-from labdriver.backends.scpi.windows import Windows
 
 FULL_SCALE = 32767
 _BLOCK = 128

@@ -14,8 +14,8 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from labdriver.backends.awg.session import CodeT, Player
+from labdriver.backends.awg.windows import Windows
 from labdriver.backends.scpi.profile import SequencerProfile
-from labdriver.backends.scpi.windows import Windows
 from labdriver.errors import InputError, InstrumentError, LabdriverError, LabdriverWarning
 
 if TYPE_CHECKING:

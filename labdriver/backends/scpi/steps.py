@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
+from labdriver.backends.awg.windows import Windows
 from labdriver.backends.scpi.profile import Limits
-from labdriver.backends.scpi.windows import Windows
 from labdriver.errors import InputError
 from labdriver.pulses.segments import Segment, segments
 

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labdriver.backends.awg.shot import Shot
+from labdriver.backends.awg.windows import Windows
 from labdriver.backends.base import Program
 from labdriver.backends.scpi.steps import Step, check_limit, plan, too_large
-from labdriver.backends.scpi.windows import Windows
 from labdriver.backends.tektronix.profile import TektronixProfile
 
 SEQUENCE_NAME = "labdriver"

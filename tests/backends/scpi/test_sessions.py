@@ -11,8 +11,8 @@ from contextlib import closing
 import psutil
 import pytest
 
+from labdriver.backends.awg.windows import Windows
 from labdriver.backends.scpi.emulator.device import Device
-from labdriver.backends.scpi.windows import Windows
 from labdriver.errors import InputError, InstrumentError, LabdriverWarning
 from labdriver.spins.timeline import Drive
 from tests.support.reference import qutip_values

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from labdriver.backends.awg.shot import Shot, volts
+from labdriver.backends.awg.windows import Windows
 from labdriver.backends.scpi.profile import Limits, WiredChannel
 from labdriver.backends.scpi.steps import plan
-from labdriver.backends.scpi.windows import Windows
 from labdriver.errors import InputError
 from labdriver.pulses.tones import Envelope, Loop, Play, Tone, Track
 

@@ -76,7 +76,7 @@ class Windows:
             raise InputError(
                 f"a sample is {format_quantity(peak, 'V')}, and the outputs reach "
                 f"±{format_quantity(full_scale, 'V')}; use a longer pulses.pi_length",
-                ("instrument", "output_range"),
+                ("instrument", "safety", "amplitude"),
             )
         return rows
 
