@@ -108,6 +108,8 @@ def on_densities(motion: Motion) -> Action:
     frequency = max(
         (decay * curvature / 2880 / allowed) ** 0.25,
         decay * math.sqrt(rate / 720 / allowed),
+        # Flip-flop terms that mix the levels much must not be undersampled.
+        gaps[decay * np.abs(group.flip_flop) > 20 * allowed * gaps].max(initial=0) / 2,
     )
     stages = 2 * math.ceil(motion.duration * frequency)
     motion = motion.finer(max(motion.simpson_parts(decay), math.ceil(stages / motion.count)))

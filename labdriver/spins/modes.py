@@ -94,7 +94,8 @@ class _Lindblad:
                 jumps.setdefault(weight, []).append(np.sqrt(fall) * raising.conj().T)
                 source += group.recovery[q] / self.size * z
         self.source = source
-        self.loss = -sum(a.conj().T @ a for family in jumps.values() for a in family) / 2
+        stacked = np.concatenate([a for family in jumps.values() for a in family])
+        self.loss = -stacked.conj().T @ stacked / 2
 
         # Σ A[i, k] conj(A[j, l]) is gains[row[i, k] + column[j, l]]; the table begins with zeros.
         self.row, self.column = np.zeros((2, self.size, self.size), np.int32)
@@ -127,7 +128,7 @@ class _Lindblad:
 
     def modes(self, orders: Array) -> Modes:
         # An order's modes are the conjugates of those of its negative.
-        mirrored = -orders[orders < 0] if -orders[0] in orders else []
+        mirrored = {order for order in orders.tolist() if order > 0 and -order in orders}
         parts = [
             (*part, order in mirrored)
             for order in orders

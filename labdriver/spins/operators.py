@@ -64,7 +64,7 @@ def diagonal(hamiltonian: Array) -> Array:
 
 def transverse(hamiltonian: Array) -> Array:
     """Whether each qubit has an x or y factor in some term."""
-    used = hamiltonian.any(axis=0) | hamiltonian.any(axis=1)
+    used = np.asarray(hamiltonian.any(axis=0) | hamiltonian.any(axis=1))
     return np.asarray(used[0::3] | used[1::3])
 
 

@@ -34,7 +34,7 @@ def frame_angles(frequencies: Iterable[int], time: int) -> Array:
     array([0.5])
     """
     turns = [frequency * time % (2 * _TURN) / _TURN for frequency in frequencies]
-    return 2 * np.pi * np.array(turns)
+    return np.asarray(2 * np.pi * np.array(turns))
 
 
 def wrapped(angles: Array) -> Array:

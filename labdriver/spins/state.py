@@ -133,4 +133,4 @@ class State:
                 if len(sites := np.flatnonzero(np.isin(group.qubits, wanted))):
                     shifts = member.shifts[group.qubits]
                     total += fid.signal(group, shifts, part, self.end, sites, step, points)
-        return total / len(self.members)
+        return np.asarray(total / len(self.members), np.complex128)

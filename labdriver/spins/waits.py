@@ -75,7 +75,7 @@ class Static:
 
     def exit(self, start: int, length: int) -> Array:
         """The z rotations that end a wait: its common terms, and back to the qubits' frames."""
-        return self.common * seconds(length) - self.entry(start + length)
+        return np.asarray(self.common * seconds(length) - self.entry(start + length))
 
     @cached_property
     def charges(self) -> Array:
