@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import logging
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -18,9 +18,7 @@ from labdriver.backends.hdawg.link import LinkError
 from labdriver.backends.hdawg.profile import HdawgProfile
 from labdriver.backends.hdawg.program import CoreProgram, HdawgProgram
 from labdriver.backends.station import instrument_errors, open_instrument
-from labdriver.errors import InstrumentError
-
-_log = logging.getLogger(__name__)
+from labdriver.errors import InstrumentError, LabdriverWarning
 
 _POLL_SECONDS = 0.005
 _SWITCH_OFF_ATTEMPTS = 3
@@ -69,7 +67,7 @@ class HdawgPlayer(Player[HdawgProgram]):
                 # Nothing is playing, so all can be sent again, unless late data could spoil it.
                 if not self._device.link.settled(self._profile.timeout):
                     raise
-                _log.warning("%s; connecting and uploading again", error)
+                warnings.warn(f"{error}; repeating the upload", LabdriverWarning, stacklevel=2)
                 self._device.reconnect()
                 self._set_up()
                 self._send(code)

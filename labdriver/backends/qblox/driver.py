@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import time
+import warnings
 from collections.abc import Iterable
 from contextlib import redirect_stdout
 from typing import Any
@@ -17,7 +18,7 @@ from labdriver.backends.qblox.link import Link
 from labdriver.backends.qblox.profile import QbloxProfile
 from labdriver.backends.qblox.program import Part, QbloxCode
 from labdriver.backends.station import instrument_errors
-from labdriver.errors import InstrumentError
+from labdriver.errors import InstrumentError, LabdriverWarning
 
 _HEALTHY = ("OKAY", "RESOLVED")
 _BUSY = ("ARMED", "RUNNING", "Q1_STOPPED")
@@ -58,8 +59,9 @@ class QbloxPlayer(Player[QbloxCode]):
         with instrument_errors("uploading to the cluster"):
             try:
                 self._send(code)
-            except OSError:
+            except OSError as error:
                 # Nothing plays yet, and a new connection sends everything again.
+                warnings.warn(f"{error}; repeating the upload", LabdriverWarning, stacklevel=2)
                 self._send(code)
         self._loaded = code
 

@@ -110,10 +110,10 @@ def test_after_a_failed_upload_nothing_plays_and_all_is_sent_again():
         assert memories(server) == everything
 
 
-def test_an_upload_is_repeated_once_and_a_start_never(caplog):
+def test_an_upload_is_repeated_once_and_a_start_never(recwarn):
     backend = hdawg()
     assert measure(backend, twin=twin_of(backend, "drop@upload")) == WANTED
-    assert "uploading again" in caplog.text
+    assert any("repeating the upload" in str(each.message) for each in recwarn)
     for faults in (["drop@upload:1", "drop@upload:2"], ["drop@play"]):
         twin = twin_of(backend, *faults)
         with pytest.raises(InstrumentError, match="closed the connection"):

@@ -127,5 +127,5 @@ def test_too_many_steps_are_refused_with_the_need_and_the_limit():
 @pytest.mark.parametrize("rabi", [float("nan"), 100.0])
 def test_no_sample_is_nan_or_clipped(rabi):
     track = Track(TICK, ENVELOPE, {"A": 0.0}, (Play(0, 4, (Tone("A", 0, rabi, 0.0),)),))
-    with pytest.raises(InputError, match="output_range: a sample is"):
+    with pytest.raises(InputError, match="amplitude: a sample is"):
         Windows(shot_of([track], 4)).volts(0, 8, [CHANNEL], 1)
