@@ -105,18 +105,24 @@ def on_densities(motion: Motion) -> Action:
     curvature = group.strength * rate**3 + swapping
     # Two stages are one panel of Simpson's rule, which is of second order in relaxation alone.
     allowed = _RELAXATION_TOLERANCE + _OF_DECAY * decay
+    mixing = decay * np.abs(group.flip_flop) / (gaps + group.strength + decay) / allowed
     frequency = max(
         (decay * curvature / 2880 / allowed) ** 0.25,
         decay * math.sqrt(rate / 720 / allowed),
-        # Flip-flop terms that mix the levels much must not be undersampled.
-        gaps[decay * np.abs(group.flip_flop) > 20 * allowed * gaps].max(initial=0) / 2,
+        # Where flip-flop terms mix the levels much, their beats must be followed closely.
+        (gaps * (mixing / 2000) ** 0.25)[mixing > 20].max(initial=0),
     )
-    stages = 2 * math.ceil(motion.duration * frequency)
-    motion = motion.finer(max(motion.simpson_parts(decay), math.ceil(stages / motion.count)))
-    cuts = np.arange(stages + 1) * motion.count // stages
+    panels = math.ceil(motion.duration * frequency)
+    parts = max(motion.simpson_parts(decay), math.ceil(2 * panels / motion.count))
+    # The halves of a panel must be equal, or very nearly so.
+    count = parts * motion.count
+    motion = motion.finer(parts + (count % 2 and count < 16 * panels))
+    edges = np.arange(panels + 1) * (motion.count // 2) // panels * 2
+    edges[-1] = motion.count
+    cuts = np.sort(np.concatenate([edges, (edges[:-1] + edges[1:]) // 2]))
     first, *channels = densities.channels(_damping(motion, cuts), group.thermal)
 
-    nbytes = (stages + 1) * 16 * (4 ** len(group.qubits) + 256 * len(group.qubits))
+    nbytes = len(cuts) * 16 * (4 ** len(group.qubits) + 256 * len(group.qubits))
     kept = list(unitaries(motion, cuts)) if nbytes < _MOST_KEPT else None
 
     def apply(states: Array) -> Array:

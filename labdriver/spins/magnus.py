@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -109,12 +109,12 @@ def _moments(values: Array, samples: int) -> Array:
     return np.concatenate(parts)
 
 
-def _pair_moments(left: Array, right: Array, samples: int) -> Array:
+def _pair_moments(values: Array, samples: int) -> Array:
     """The moments of the product of each two rows: shape (segments, 3, rows, rows)."""
     parts = []
-    for (a, weights), (b, _) in zip(_windows(left, samples), _windows(right, samples), strict=True):
-        weighted = (a[:, None] * weights[:, None]).reshape(len(a), -1, a.shape[-1])
-        parts.append((weighted @ b.swapaxes(1, 2)).reshape(len(a), 3, len(left), len(right)))
+    for view, weights in _windows(values, samples):
+        weighted = (view[:, None] * weights[:, None]).reshape(len(view), -1, view.shape[-1])
+        parts.append((weighted @ view.swapaxes(1, 2)).reshape(len(view), 3, len(values), -1))
     return np.concatenate(parts)
 
 
@@ -122,40 +122,36 @@ class _Picture:
     """The weak terms as the moving qubits see them."""
 
     def __init__(self, motion: Motion, a: Array, b: Array) -> None:
-        (n, nodes), group = a.shape, motion.group
-        self.size, self.step, self.count = 3 * n, motion.step, motion.count
-        hamiltonian = group.hamiltonians[0]
-        couplings = np.triu(hamiltonian, 1).reshape(n, 3, n, 3)
-        local = hamiltonian.diagonal().reshape(n, 3)
-        images = {2: z_image(a, b).reshape(-1, nodes)}
-        products = []
+        n, group = len(a), motion.group
+        self.n, self.step, self.count = n, motion.step, motion.count
+        couplings = np.triu(group.hamiltonians[0], 1).reshape(n, 3, n, 3)
+        self.local = group.hamiltonians[0].diagonal().reshape(n, 3) * [1, 1, 0]
+        #: Strengths (qubits, axes, qubits, axes), and those axes' images (qubits, axes, 3, nodes).
+        self.products = [(couplings[:, 2:, :, 2:], z_image(a, b)[:, None])]
         if group.flip_flop.any() or group.transverse.any():
             raising = raising_image(a, b)
-            if group.flip_flop.any():
-                for part in (raising.real, raising.imag):
-                    image = np.ascontiguousarray(part).reshape(-1, nodes)
-                    products.append((group.flip_flop, image, image))
+            for part in (raising.real, raising.imag) if group.flip_flop.any() else ():
+                self.products.append((group.flip_flop[:, None, :, None], part[:, None].copy()))
             if group.transverse.any():
-                raising *= _ramp(-motion.angles, -np.pi * self.step * group.offsets, nodes)[:, None]
-                for axis, part in enumerate((raising.real, raising.imag)):
-                    images[axis] = np.ascontiguousarray(part).reshape(-1, nodes)
-        products += [(couplings[:, i, :, j], images[i], images[j]) for i in images for j in images]
-        self.products = [
-            (strengths.repeat(3, 0).repeat(3, 1), left, right)
-            for strengths, left, right in products
-            if strengths.any()
-        ]
-        self.singles = [(local[:, i].repeat(3), images[i]) for i in (0, 1) if local[:, i].any()]
+                turning = -np.pi * self.step * group.offsets
+                raising *= _ramp(-motion.angles, turning, a.shape[1])[:, None]
+                images = np.stack([raising.real, raising.imag, self.products[0][1][:, 0]], axis=1)
+                self.products[0] = couplings, images
 
     def moments(self, samples: int) -> Array:
         """Of the Hamiltonian, over segments of `samples`: shape (segments, 3, 3n, 3n)."""
-        segments = math.ceil(self.count / samples)
-        total = np.zeros((segments, 3, self.size, self.size))
-        for strengths, left, right in self.products:
-            total += self.step * strengths * _pair_moments(left, right, samples)
-        for strengths, image in self.singles:
-            np.einsum("...ii->...i", total)[...] += self.step * strengths * _moments(image, samples)
-        return total
+        n, segments = self.n, math.ceil(self.count / samples)
+        total = np.zeros((segments, 3, 3 * n, 3 * n))
+        for strengths, images in self.products:
+            pairs = _pair_moments(images.reshape(-1, images.shape[-1]), samples)
+            weights = strengths.repeat(3, 1).repeat(3, 3).reshape(pairs.shape[2:])
+            pairs = (pairs * weights).reshape(segments, 3, n, -1, 3, pairs.shape[-1]).sum(axis=3)
+            pairs = pairs.reshape(segments, 3, 3 * n, n, -1, 3)
+            total += reduce(np.add, np.moveaxis(pairs, 4, 0)).reshape(total.shape)
+        if self.local.any():
+            rows = np.einsum("qi,qijt->qjt", self.local, self.products[0][1]).reshape(3 * n, -1)
+            np.einsum("...ii->...i", total)[...] += _moments(rows, samples)
+        return self.step * total
 
 
 def _error(moments: Array) -> float:
