@@ -18,6 +18,8 @@ from labdriver.errors import InputError, Problem
 from labdriver.pulses.rules import exact
 from labdriver.spins.system import SpinSystem
 
+_MOST_PULSES = 10_000
+
 EXCHANGE_SCRIPT = Path(__file__).parent / "topspin" / "labdriver_exchange.py"
 """The script to copy into TopSpin's exp/stan/nmr/py/user for `link: exchange`."""
 
@@ -38,7 +40,9 @@ class BrukerBackend(NmrBackend[BrukerProfile, BrukerProgram]):
         shape_step = ticks_up(limits.shape_step, tick, shortest)
         # Trains of different lengths are centred, so half a gap must keep points on their grid.
         gap = ticks_up(limits.switching_delay, tick, 2 * shape_step)
-        grid = Grid(tick, shortest, shape_step, gap, retunes=True, loops=True)
+        grid = Grid(
+            tick, shortest, shape_step, gap, limits.slots, _MOST_PULSES, retunes=True, loops=True
+        )
         super().__init__(profile, system, grid)
 
     def encode(self, experiment: Experiment) -> BrukerProgram:

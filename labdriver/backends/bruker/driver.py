@@ -29,6 +29,8 @@ _VERSION = re.compile(r"[0-9]+(\.[0-9]+)+")
 _BUSY = re.compile(r"busy|already (running|active)|in progress|is running", re.IGNORECASE)
 _PARAMETERS_A_TIMEOUT = 20
 _OVERRUN = 1.1
+# Data are written before a pulse program exits, so for this many seconds it counts as running.
+_WINDING_DOWN = 30
 _FIELD_TOLERANCE = 1e-3
 # TopSpin keeps fewer digits than it is given, and moves these two to what its filters allow.
 _TOLERANCE, _ADJUSTED = 1e-4, {"SWH": 0.1, "DE": 1.0}
@@ -74,7 +76,7 @@ class BrukerSpectrometer(Instrument):
         self._lists = Path(home, "exp", "stan", "nmr", "lists")
         self._dataset = Path(data).absolute() / dataset
         self._clock = clock
-        self._may_be_running = False
+        self._ours_until = -math.inf
         self._number = 0
         self._link: Link
         if link == "exchange":
@@ -130,19 +132,19 @@ class BrukerSpectrometer(Instrument):
         with self._stage(f"acquiring {experiment}"):
             self._start(seconds)
             fid = self._finished(job, experiment, deadline, seconds)
-        self._may_be_running = False
+        self._ours_until = self._clock() + _WINDING_DOWN
         return fid, experiment
 
     def stop(self) -> None:
         """Stop an acquisition that this driver may have left running, and nobody else's."""
-        if not self._may_be_running:
+        if self._clock() > self._ours_until:
             return
         with self._stage("stopping the acquisition"):
             try:
                 self._link.stop(self.timeout.get())
-            except Exception:
+            except (NoAnswerError, OSError):
                 self._link.stop(self.timeout.get())
-        self._may_be_running = False
+        self._ours_until = -math.inf
 
     @staticmethod
     @contextmanager
@@ -185,7 +187,7 @@ class BrukerSpectrometer(Instrument):
         return self._dataset / str(self._number)
 
     def _start(self, seconds: float) -> None:
-        self._may_be_running = True
+        self._ours_until = math.inf
         try:
             self._link.start(seconds)
         except NoAnswerError:
@@ -194,7 +196,7 @@ class BrukerSpectrometer(Instrument):
             if not _BUSY.search(str(error)):
                 raise
             # What runs is somebody else's experiment, and must not be stopped.
-            self._may_be_running = False
+            self._ours_until = -math.inf
             raise InstrumentError(f"the spectrometer is busy ({error}); try again later") from error
 
     def _finished(self, job: Job, experiment: Path, deadline: float, seconds: float) -> Fid:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+from labdriver.backends.deadline import ends_within, start_call
 from labdriver.errors import InstrumentError
 from labdriver.inputs.units import format_quantity
 
@@ -56,20 +55,9 @@ class ApiLink:
         self._dataset: Any = None
 
     def _within(self, seconds: float, call: Callable[[], T]) -> T:
-        # The API has no timeout of its own, and a daemon thread cannot keep Python from ending.
-        future: Future[T] = Future()
-
-        def work() -> None:
-            try:
-                future.set_result(call())
-            except Exception as error:
-                future.set_exception(error)
-
-        deadline = self._clock() + seconds
-        threading.Thread(target=work, name="topspin-call", daemon=True).start()
-        while not wait([future], timeout=10 * _POLL).done:
-            if self._clock() > deadline:
-                raise NoAnswerError(seconds, "look for an open dialog, or another acquisition")
+        future = start_call(call)
+        if not ends_within(future, seconds, self._clock):
+            raise NoAnswerError(seconds, "look for an open dialog, or another acquisition")
         return future.result()
 
     def version(self, seconds: float) -> str:

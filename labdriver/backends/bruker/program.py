@@ -23,8 +23,6 @@ from labdriver.backends.nmr.transmitters import Grid, Transmitter
 from labdriver.errors import InputError
 from labdriver.inputs.units import format_quantity
 
-MAX_LINES = 20_000
-
 _PHASE_PROGRAMS = 31
 _LOOP_COUNTERS = 32
 _DISK_DELAY = 0.03
@@ -103,7 +101,6 @@ class _Writer:
 
         bursts = [burst for burst, _ in experiment.shot.counted()]
         self._hard = {burst.channel for burst in bursts if burst.waveform is None}
-        self._check_shape_slots(len({burst.waveform for burst in bursts} - {None}))
         on_f1 = {self._steps(burst) for burst in bursts if self._outputs[burst.channel] == 1}
         self._cycles = may_cycle and len(on_f1) <= _PHASE_PROGRAMS
         if may_cycle and not self._cycles:
@@ -199,7 +196,7 @@ class _Writer:
                 yield f";   {_plain(name)}: offset {offset:.10g} Hz, frame {frame:.2f} degrees"
 
     def _body(self) -> Iterator[str]:
-        now, loops, count = 0, 0, 0
+        now = loops = 0
         for passage in self._experiment.shot.passages:
             start, label = passage.bursts[0].start, ""
             if passage.count > 1:
@@ -210,13 +207,7 @@ class _Writer:
                 roles = "/".join(dict.fromkeys(burst.pulses[0].role for burst in moment))
                 comment = f"{roles}: {', '.join(map(_described, moment))}"
                 yield self._line(self._moment(moment), comment, label)
-                now, label, count = max(burst.end for burst in moment), "", count + 2
-                if count > MAX_LINES:
-                    raise InputError(
-                        f"the pulse program would have more than {MAX_LINES:,} lines; use fewer "
-                        "cycles or steps",
-                        ("steps",),
-                    )
+                now, label = max(burst.end for burst in moment), ""
             if passage.count > 1:
                 yield from self._wait(start + passage.period - now)
                 times = str(passage.count)
@@ -350,12 +341,3 @@ class _Writer:
                 ("instrument", "channels", channel.number, "max_power"),
             )
         return power
-
-    def _check_shape_slots(self, needed: int) -> None:
-        if needed > self._profile.limits.slots:
-            raise InputError(
-                f"the shot needs {needed} different shapes, and the console has "
-                f"{self._profile.limits.slots} slots; use fewer steps, plain pulses, or `prefer: "
-                "pulses`, and with x or y terms fewer cycles",
-                ("instrument", "limits", "slots"),
-            )

@@ -12,7 +12,7 @@ from qcodes.instrument import Instrument
 from labdriver.backends.bruker.driver import BrukerSpectrometer
 from labdriver.backends.bruker.emulator.console import Console
 from labdriver.backends.bruker.emulator.interfaces import Api, serving
-from labdriver.backends.bruker.emulator.sequencer import Wiring
+from labdriver.backends.bruker.emulator.sequencer import Limits, Wiring
 from labdriver.backends.bruker.program import BrukerProgram
 from labdriver.backends.nmr.emulator import Probe
 from labdriver.backends.nmr.processing import Fid
@@ -56,7 +56,7 @@ def simulated_console(backend: BrukerBackend, twin: Twin, folder: Path) -> Conso
         },
         rabi_at_one_watt={c.species: 0.25 / c.p90 / c.power**0.5 for c in profile.channels},
         max_power={channel.species: channel.max_power for channel in profile.channels},
-        limits=profile.limits,
+        limits=Limits(**profile.limits.model_dump(exclude={"phase_steps"})),
         phase_sense=SIGNS[profile.simulated.phase_sense],
         shape_phase_sense=SIGNS[profile.simulated.shape_phase_sense],
         lateness=1.5 * profile.timeout,

@@ -100,7 +100,7 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         self._channels = {
             name: channel for channel in self.transmitters for name in channel.offsets
         }
-        self._lowering = Lowering(system, self._channels, profile.corrections, grid.tick)
+        self._lowering = Lowering(system, self._channels, profile.corrections, grid)
         self._tuner = Tuner(system, self.transmitters, self.rules, self._lowering)
         self._senses = None
         if len(system.qubits) == len(self.transmitters) and profile.corrections.senses:
@@ -207,7 +207,7 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         delay = max(self.profile.repetition_delay, self.profile.t1_multiple * slowest)
 
         self._check_safety(table)
-        shot = self._lowering.shot(table, loops=self.grid.loops)
+        shot = self._lowering.shot(table)
         lags, notes = (table.lags, table.notes) if isinstance(table, TunedTable) else ({}, ())
         experiment = Experiment(
             shot,

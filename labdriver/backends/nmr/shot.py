@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 
 from labdriver.backends.nmr.profile import Corrections
 from labdriver.backends.nmr.selective import Tone, Waveform, waveform
-from labdriver.backends.nmr.transmitters import Transmitter
+from labdriver.backends.nmr.transmitters import Grid, Transmitter
+from labdriver.errors import InputError
 from labdriver.pulses.rules import exact
 from labdriver.pulses.table import Block, Pulse, PulseTable
 from labdriver.spins.system import SpinSystem
@@ -113,26 +114,42 @@ class Lowering:
         system: SpinSystem,
         channels: Mapping[str, Transmitter],
         corrections: Corrections,
-        tick: Fraction,
+        grid: Grid,
     ) -> None:
         self._system = system
         self._channels = channels
         self._mode = corrections.bloch_siegert
-        self._tick = tick
+        self._grid = grid
+        self._tick = grid.tick
         self._waveform = lru_cache(maxsize=2048)(self._solve)
 
-    def shot(self, table: PulseTable, *, loops: bool) -> Shot:
+    def shot(self, table: PulseTable) -> Shot:
         frames = dict.fromkeys(self._system.names, 0.0)
-        passages = []
+        passages, shapes, written = [], set[Waveform](), 0
         for block in table.blocks:
-            if loops and block.count > 1 and self._repeats(block):
-                before = frames.copy()
-                bursts = self._bursts(block.pulses, table.start, frames)
-                passages.append(Passage(bursts, block.count, block.period))
-                for name, turns in before.items():
-                    frames[name] = (turns + block.count * (frames[name] - turns)) % 1
-            else:
-                passages.append(Passage(self._bursts(block, table.start, frames)))
+            is_loop = self._grid.loops and block.count > 1 and self._repeats(block)
+            written += len(block.pulses) * (1 if is_loop else block.count)
+            if written > self._grid.bursts:
+                raise InputError(
+                    f"the program would have to write out more than {self._grid.bursts:,} pulses; "
+                    "use fewer cycles or steps",
+                    ("steps",),
+                )
+            before, bursts = frames.copy(), []
+            for burst in self._bursts(block.pulses if is_loop else block, table.start, frames):
+                bursts.append(burst)
+                shapes.update([burst.waveform] if burst.waveform else [])
+                if len(shapes) > self._grid.shapes:
+                    raise InputError(
+                        f"the shot needs more than {self._grid.shapes} different shapes, which is "
+                        "all that there are slots for; use fewer steps or cycles, plain pulses, or "
+                        "`prefer: pulses`",
+                        ("steps",),
+                    )
+            in_order = tuple(sorted(bursts, key=lambda burst: burst.start))
+            passages.append(Passage(in_order, block.count if is_loop else 1, block.period))
+            for name, turns in before.items():
+                frames[name] = (turns + passages[-1].count * (frames[name] - turns)) % 1
         return Shot(table.end - table.start, tuple(p for p in passages if p.bursts), frames)
 
     def _repeats(self, block: Block) -> bool:
@@ -149,17 +166,14 @@ class Lowering:
 
     def _bursts(
         self, pulses: Iterable[Pulse], origin: int, frames: dict[str, float]
-    ) -> tuple[Burst, ...]:
+    ) -> Iterator[Burst]:
         by_channel: dict[Transmitter, list[Pulse]] = {}
         for pulse in pulses:
             by_channel.setdefault(self._channels[pulse.qubit], []).append(pulse)
-        bursts = [
-            burst
-            for channel, own in by_channel.items()
-            for cluster in clusters(own)
-            if (burst := self._burst(channel, cluster, origin, frames))
-        ]
-        return tuple(sorted(bursts, key=lambda burst: burst.start))
+        for channel, own in by_channel.items():
+            for cluster in clusters(own):
+                if burst := self._burst(channel, cluster, origin, frames):
+                    yield burst
 
     def _burst(
         self, channel: Transmitter, cluster: list[Pulse], origin: int, frames: dict[str, float]

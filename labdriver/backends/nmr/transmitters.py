@@ -30,12 +30,14 @@ _SLOW_PULSE = 0.25
 
 @dataclass(frozen=True)
 class Grid:
-    """A console's timing. All but `tick` is in ticks.
+    """A console's timing and room. Times other than `tick` are in ticks.
 
     Attributes:
         shortest: The shortest pulse or delay.
         shape_step: The points of a shape last a multiple of this.
         gap: The time between two pulses.
+        shapes: The most different shapes in a shot.
+        bursts: The most pulses that a program can write out.
         retunes: Whether a channel with one spin can be moved onto it, and play hard pulses.
         loops: Whether programs have loops.
     """
@@ -44,6 +46,8 @@ class Grid:
     shortest: int
     shape_step: int
     gap: int
+    shapes: int
+    bursts: int
     retunes: bool
     loops: bool
 

@@ -227,7 +227,7 @@ class Tuner:
     def _paths(self, pulses: tuple[Pulse, ...], times: Real) -> dict[str, Real]:
         """Each spin's rotation matrix at these ticks from the start, with its couplings off."""
         table = PulseTable(self._tick, 0, (Block(pulses),) if pulses else ())
-        bursts = [burst for burst, _ in self._lowering.shot(table, loops=False).counted()]
+        bursts = [burst for burst, _ in self._lowering.shot(table).counted()]
         paths: dict[str, Real] = {}
         for channel in self._channels:
             own = [(b, b.samples(self._tick)) for b in bursts if b.channel is channel]

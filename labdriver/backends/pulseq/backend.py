@@ -14,9 +14,10 @@ from labdriver.backends.extras import import_extra
 from labdriver.backends.nmr.backend import Experiment, NmrBackend
 from labdriver.backends.nmr.emulator import Probe
 from labdriver.backends.nmr.processing import Fid
+from labdriver.backends.nmr.profile import SIGNS
 from labdriver.backends.nmr.session import NmrSession
 from labdriver.backends.nmr.transmitters import Grid, ticks_up
-from labdriver.backends.pulseq.emulator import play
+from labdriver.backends.pulseq.emulator import Hardware, play
 from labdriver.backends.pulseq.profile import PulseqProfile
 from labdriver.backends.pulseq.program import FILE_NAME, PulseqProgram, lay_out
 from labdriver.backends.twin import Twin
@@ -25,6 +26,7 @@ from labdriver.inputs.wording import listing
 from labdriver.pulses.rules import exact
 from labdriver.spins.system import SpinSystem
 
+_MOST_SHAPES = 1000
 _NO_DRIVER = (
     "labdriver has no driver for Pulseq consoles; write the files with `labdriver export`, and "
     "play them with the console's own software"
@@ -36,7 +38,7 @@ class PulseqSession(NmrSession[PulseqProgram]):
 
     def __init__(self, backend: PulseqBackend, probe: Probe, folder: Path) -> None:
         super().__init__(backend, probe)
-        self._console = probe, backend.profile
+        self._console = probe, backend.hardware
         self._places = (folder / str(number) for number in itertools.count(1))
 
     def acquire(self, program: PulseqProgram) -> tuple[Fid, Path]:
@@ -73,7 +75,24 @@ class PulseqBackend(NmrBackend[PulseqProfile, PulseqProgram]):
         # Between two pulses one block ends and the next begins, somewhere on the block raster.
         times = limits.rf_ringdown_time, limits.block_raster, limits.rf_dead_time
         gap = sum(ticks_up(seconds, tick, 2) for seconds in times)
-        super().__init__(profile, system, Grid(tick, 1, 1, gap, retunes=False, loops=False))
+        super().__init__(
+            profile,
+            system,
+            Grid(tick, 1, 1, gap, _MOST_SHAPES, limits.blocks, retunes=False, loops=False),
+        )
+
+    @property
+    def hardware(self) -> Hardware:
+        """What the simulated console is."""
+        (channel,), limits = self.profile.channels, self.profile.limits
+        return Hardware(
+            channel.species,
+            channel.max_amplitude,
+            SIGNS[self.profile.simulated.phase_sense],
+            limits.rf_dead_time,
+            limits.rf_ringdown_time,
+            limits.adc_dead_time,
+        )
 
     def encode(self, experiment: Experiment) -> PulseqProgram:
         return lay_out(experiment, self.profile, may_cycle=self.system_is_diagonal)

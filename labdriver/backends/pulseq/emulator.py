@@ -12,11 +12,26 @@ import numpy as np
 
 from labdriver.backends.extras import import_extra
 from labdriver.backends.nmr.emulator import Complex, Probe, Rf, Scan, Span, picoseconds
-from labdriver.backends.pulseq.profile import PulseqProfile
 from labdriver.errors import InstrumentError
 
 # Phases are stored with seven digits, so held points come back only nearly equal.
 _SAME_POINT = 2e-6
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """The simulated console. Times are in seconds, and the amplitude is in Hz.
+
+    Attributes:
+        phase_sense: 1 if a rising phase turns the way that a spin above the carrier does.
+    """
+
+    nucleus: str
+    max_amplitude: float
+    phase_sense: int
+    rf_dead_time: float
+    rf_ringdown_time: float
+    adc_dead_time: float
 
 
 @dataclass(frozen=True)
@@ -25,17 +40,17 @@ class _Received:
     adc: Any
 
 
-def play(path: Path, probe: Probe, profile: PulseqProfile) -> Complex:
+def play(path: Path, probe: Probe, hardware: Hardware) -> Complex:
     """The sum of the file's scans.
 
     A scan is a delay block for relaxation, then pulses and delays, then a block that acquires.
     """
-    pypulseq, limits = import_extra("pypulseq", "pulseq"), profile.limits
+    pypulseq = import_extra("pypulseq", "pulseq")
     sequence = pypulseq.Sequence(
         pypulseq.Opts(
-            rf_dead_time=limits.rf_dead_time,
-            rf_ringdown_time=limits.rf_ringdown_time,
-            adc_dead_time=limits.adc_dead_time,
+            rf_dead_time=hardware.rf_dead_time,
+            rf_ringdown_time=hardware.rf_ringdown_time,
+            adc_dead_time=hardware.adc_dead_time,
         )
     )
     try:
@@ -47,22 +62,21 @@ def play(path: Path, probe: Probe, profile: PulseqProfile) -> Complex:
     if not is_sound:
         raise InstrumentError(f"{path} fails the timing check: {errors[0]}")
 
-    sense = 1 if profile.simulated.phase_sense == "positive" else -1
-    received = list(_scans(sequence, profile, sense))
+    received = list(_scans(sequence, hardware))
     settings = {(int(scan.adc.num_samples), float(scan.adc.dwell)) for scan in received}
     if len(settings) != 1:
         raise InstrumentError(f"{path} must acquire, and alike in every scan")
-    (points, dwell), nucleus = settings.pop(), profile.channels[0].species
+    (points, dwell), nucleus = settings.pop(), hardware.nucleus
     signals = probe.signals((r.scan for r in received), {nucleus: carrier}, nucleus, dwell, points)
     total = probe.noise(points, dwell, len(received))
     for scan, signal in zip(received, signals, strict=True):
-        total += signal * np.exp(-1j * sense * scan.adc.phase_offset)
+        total += signal * np.exp(-1j * hardware.phase_sense * scan.adc.phase_offset)
     return total
 
 
-def _scans(sequence: Any, profile: PulseqProfile, sense: int) -> Iterator[_Received]:
+def _scans(sequence: Any, hardware: Hardware) -> Iterator[_Received]:
     raster = picoseconds(sequence.rf_raster_time)
-    dead = math.ceil(picoseconds(profile.limits.rf_dead_time) / raster) * raster
+    dead = math.ceil(picoseconds(hardware.rf_dead_time) / raster) * raster
     fields: list[Rf] = []
     now = None
     for number in sequence.block_events:
@@ -81,18 +95,18 @@ def _scans(sequence: Any, profile: PulseqProfile, sense: int) -> Iterator[_Recei
             fields, now = [], None
         else:
             if block.rf:
-                fields.append(_field(block.rf, now, raster, profile, sense))
+                fields.append(_field(block.rf, now, raster, hardware))
             now += picoseconds(sequence.block_durations[number])
 
 
-def _field(rf: Any, now: int, raster: int, profile: PulseqProfile, sense: int) -> Rf:
-    samples, channel = rf.signal * np.exp(1j * rf.phase_offset), profile.channels[0]
+def _field(rf: Any, now: int, raster: int, hardware: Hardware) -> Rf:
+    samples = rf.signal * np.exp(1j * rf.phase_offset)
     peak = np.abs(samples).max()
-    if not peak <= channel.max_amplitude * (1 + 1e-5):
+    if not peak <= hardware.max_amplitude * (1 + 1e-5):
         raise InstrumentError(f"an RF amplitude of {peak:g} Hz is over the limit")
     if picoseconds(rf.shape_dur) != raster * len(samples):
         raise InstrumentError("an RF shape is not on the raster")
     changes = np.flatnonzero(np.abs(np.diff(samples)) > _SAME_POINT * peak) + 1
     held = math.gcd(len(samples), *changes.tolist())
-    played = samples[::held] if sense > 0 else samples[::held].conj()
-    return Rf(channel.species, now + picoseconds(rf.delay), raster * held, played)
+    played = samples[::held] if hardware.phase_sense > 0 else samples[::held].conj()
+    return Rf(hardware.nucleus, now + picoseconds(rf.delay), raster * held, played)

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -71,7 +71,7 @@ def test_a_fault_on_connecting(kind, link, tmp_path):
         points(quick(link), tmp_path, [f"{kind}@connect"])
 
 
-@pytest.mark.parametrize("kind", BrukerBackend.faults["stop"])
+@pytest.mark.parametrize("kind", ["drop", "slow"])
 def test_stopping_is_tried_twice_and_then_given_up_loudly(kind, tmp_path):
     with pytest.raises(InstrumentError, match=r"^TopSpin: acquiring"):
         points(quick(), tmp_path, ["trigger@play", f"{kind}@stop"])
@@ -87,6 +87,18 @@ def test_somebody_elses_acquisition_is_not_stopped(tmp_path):
             session.acquire(compiled(planned).program)
         session.switch_off()
         assert twin.outputs_on
+
+
+def test_long_after_our_last_acquisition_nothing_is_stopped(tmp_path):
+    planned, now = quick(), [0.0]
+    twin = Twin(planned.protocol.system)
+    console = simulated_console(planned.backend, twin, tmp_path)
+    keys = {"home": console.home, "data": console.data, "topspin": Api(console)}
+    with closing(BrukerSpectrometer("nmr", "stand-in", clock=lambda: now[0], **keys)) as nmr:
+        nmr.acquire(compiled(planned).program.job)
+        now[0], twin.outputs_on = 3600, True
+        nmr.stop()
+    assert twin.outputs_on
 
 
 def test_existing_experiments_and_programs_are_left_alone(tmp_path):

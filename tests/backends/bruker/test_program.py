@@ -110,7 +110,7 @@ def angles(count):
         (CHLOROFORM, {"safety": {"longest_pulse": 1e-6}}, {}, "longest_pulse"),
         (CROTONIC, {"safety": {"duty_cycle": 1e-4}}, {"steps": DECOUPLE}, "a repetition_delay of"),
         (CHLOROFORM, {"repetition_delay": 0.1}, {}, "shortest_repetition_delay"),
-        (CROTONIC, {}, {"steps": angles(65)}, "needs 65 different shapes.*64 slots; use fewer"),
+        (CROTONIC, {}, {"steps": angles(65)}, "more than 64 different shapes.*use fewer"),
         (CHLOROFORM, {}, {"steps": angles(40)}, "lengths of pulse"),
         (
             CROTONIC,

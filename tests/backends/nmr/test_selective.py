@@ -22,7 +22,9 @@ def gate(frames, **changes):
     shot = compiled(plan(CROTONIC, profile(**changes), steps=SELECT, duration=1 / (2 * 72.4)))
     actual = bruker.unitary(shot.program.files(), NAMES, J, frames=frames)
     wanted = (-1j * np.pi * spin("C1", "z") * spin("C2", "z")).expm()
-    return shot.table, bruker.process_fidelity(actual, wanted)
+    fidelity = bruker.process_fidelity(actual, wanted)
+    print(f"{fidelity:.4f} {changes or 'as shipped'}")
+    return shot.table, fidelity
 
 
 def test_the_crotonic_acid_gate_as_shipped_needs_no_frames():
@@ -66,6 +68,16 @@ def test_a_tracked_phase_is_the_bloch_siegert_shift():
     rabi = 0.5 / 1e-3 * shape / shape.mean()
     turns = np.mean(rabi**2) * 1e-3 / (2 * 20e3)
     assert bruker.spins_of(files)["B"][2] == pytest.approx(360 * turns, abs=0.02)
+
+
+@pytest.mark.parametrize("frames", ["cancel", "track"])
+def test_a_spin_with_x_terms_is_left_with_no_phase(frames):
+    system = CROTONIC | {"J": {}, "terms": {"C2.x": 0.001}}
+    keys = profile(corrections={"bloch_siegert": frames})
+    files = compiled(plan(system, keys, prepare={"C3": "-z"}, duration=0)).program.files()
+    assert bruker.spins_of(files)["C2"][2] == pytest.approx(0, abs=0.05)
+    wanted = (-1j * np.pi * spin("C3", "x")).expm()
+    assert bruker.process_fidelity(bruker.unitary(files, NAMES, {}, frames=True), wanted) > 0.99999
 
 
 def test_a_pair_with_a_z_term_stays_pulsed():

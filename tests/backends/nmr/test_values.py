@@ -87,7 +87,7 @@ def test_t2_damps_the_signal(tmp_path):
 
 def test_noise_falls_with_the_root_of_the_scans(tmp_path):
     def scatter(shots):
-        planned = plan(shots=shots, sweep={"duration": [0.001] * 25})
+        planned = plan(shots=shots, sweep={"duration": [0.001] * 8})
         return np.std([point.values["H.x"] for point in points(planned, tmp_path)])
 
     assert scatter(1) / scatter(64) == pytest.approx(8, rel=0.01)

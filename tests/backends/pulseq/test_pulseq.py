@@ -64,7 +64,7 @@ def test_the_emulator_plays_the_file_and_nothing_else(tmp_path):
     def signal(old, new):
         assert old in text
         path.write_text(text.replace(old, new))
-        return abs(play(path, backend.probe(Twin(backend.system)), backend.profile)[0])
+        return abs(play(path, backend.probe(Twin(backend.system)), backend.hardware)[0])
 
     amplitude = text.partition("[RF]\n")[2].split()[1]
     assert signal(amplitude, amplitude) == pytest.approx(1, abs=1e-3)

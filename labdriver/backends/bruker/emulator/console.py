@@ -42,6 +42,7 @@ class Console:
         self._parameters: dict[str, str] = {}
         self._garbles = False
         self._closed = threading.Event()
+        self._delayed: list[threading.Thread] = []
         self._time: tuple[float, float | None] = (0.0, None)
 
     def clock(self) -> float:
@@ -49,7 +50,14 @@ class Console:
         return ahead + (stopped_at or time.monotonic())
 
     def close(self) -> None:
+        """Let the replies that are being held back go."""
         self._closed.set()
+        for thread in self._delayed:
+            thread.join(0.1)
+
+    def _delay(self) -> None:
+        self._delayed.append(threading.current_thread())
+        self._closed.wait(self.wiring.lateness)
 
     def version(self) -> str:
         return "\ufffd?" if self._visit("connect") == "garble" else self.wiring.version
@@ -88,7 +96,7 @@ class Console:
     def _visit(self, stage: Stage) -> Kind | None:
         fault = self.probe.twin.faults.visit(stage)
         if fault == "slow":
-            self._closed.wait(self.wiring.lateness)
+            self._delay()
         if fault == "drop":
             raise ConnectionResetError(errno.ECONNRESET, "the connection was lost")
         if fault == "memory":
@@ -121,7 +129,8 @@ class Console:
             raise ConnectionResetError(errno.ECONNRESET, "the connection was lost")
         if fault:
             self._leap()
-            self._closed.wait(self.wiring.lateness * (fault == "slow"))
+            if fault == "slow":
+                self._delay()
             return
         try:
             with self._timeless():

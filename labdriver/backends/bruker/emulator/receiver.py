@@ -11,7 +11,7 @@ import numpy as np
 from nmrglue.fileio import bruker
 from numpy.typing import NDArray
 
-GROUP_DELAY = 67.9862
+GROUP_DELAY = 68
 
 _CUT_OFF = 0.9
 _KAISER = 10
@@ -22,8 +22,8 @@ _BLOCK_POINTS = 64
 
 def filtered(signal: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """The signal, which begins with a step, after a linear-phase low-pass filter."""
-    lags = np.arange(2 * int(GROUP_DELAY) + 2) - GROUP_DELAY
-    window = np.i0(_KAISER * np.sqrt(1 - (lags / np.abs(lags).max()) ** 2))
+    lags = np.arange(-GROUP_DELAY, GROUP_DELAY + 1)
+    window = np.i0(_KAISER * np.sqrt(1 - (lags / GROUP_DELAY) ** 2))
     taps = np.sinc(_CUT_OFF * lags) * window
     stepped = np.concatenate([signal[:1] / 2, signal[1:]])
     return np.asarray(np.convolve(stepped, taps / taps.sum())[: len(signal)], np.complex128)

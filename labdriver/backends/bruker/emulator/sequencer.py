@@ -14,10 +14,21 @@ import numpy as np
 from labdriver.backends.bruker.emulator import language
 from labdriver.backends.bruker.emulator.language import Pulse, PulseProgram, Refusal, Trains, Wait
 from labdriver.backends.bruker.emulator.shapes import load_shape
-from labdriver.backends.bruker.profile import Limits
 from labdriver.backends.nmr.emulator import Loop, Rf, Scan, Span, picoseconds
 
 _LOOP_COUNTERS = 32
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The console's timing in seconds, and the sizes of its arrays."""
+
+    tick: float
+    shortest_event: float
+    shape_step: float
+    switching_delay: float
+    slots: int
+    shape_points: int
 
 
 @dataclass(frozen=True)
