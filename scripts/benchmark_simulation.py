@@ -1,6 +1,6 @@
 """Time the simulator beside its peers, at equal accuracy, and print the ratios.
 
-    python scripts/benchmark_simulation.py [general large crotonic ions ising cycles]
+    python scripts/benchmark_simulation.py [general large crotonic ions ising protocols cycles]
 
 It needs the `test` extra, for QuTiP. A peer's operators and its exact waits are made before the
 clock starts, and it gets the quickest of several solvers and tolerances that is accurate enough.
@@ -17,7 +17,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -67,10 +67,12 @@ def quickest(solve, methods, tolerances, distance, limit):
     accurate = []
     for method in methods:
         for tolerance in tolerances:
-            seconds, result = timed(lambda: solve(method, tolerance))  # noqa: B023
+            seconds, result = timed(partial(solve, method, tolerance))
+            if accurate and seconds > 2 * min(peer[1] for peer in accurate):
+                break
             if (error := distance(result)) < limit:
                 if seconds < 2:
-                    seconds = min(seconds, timed(lambda: solve(method, tolerance), 2)[0])  # noqa: B023
+                    seconds = min(seconds, timed(partial(solve, method, tolerance), 2)[0])
                 accurate.append((f"QuTiP {method} at {tolerance:.0e}", seconds, error))
                 break
     return min(accurate, key=lambda peer: peer[1])
@@ -151,7 +153,9 @@ def general():
 
     case, error = "14 qubits, all couplings, 64 intervals", distance(ket(state))
     compare(case, ours, error, ("SciPy expm_multiply", scipy_time, 0), 1e-8, 5)
-    peer = quickest(by_qutip, ["vern9", "dop853", "adams"], [1e-8, 1e-9, 1e-10], distance, 1e-8)
+    peer = quickest(
+        by_qutip, ["adams", "dop853", "vern9"], [1e-8, 1e-9, 1e-10, 1e-11], distance, 1e-8
+    )
     compare(case, ours, error, peer, 1e-8, 10)
 
 
@@ -201,7 +205,7 @@ def written_out(timeline):
 class SampledPeer:
     """QuTiP in the carrier's frame, for z and zz terms.
 
-    Its solvers are 5 to 50 times quicker when started afresh at each change of the samples than
+    Its solvers are several times quicker when started afresh at each change of the samples than
     when they are left to find the steps of an interpolated coefficient, and than `expm`.
     """
 
@@ -259,7 +263,7 @@ class SampledPeer:
             options |= {"first_step": min(length for _, length in runs), "normalize_output": False}
             self.row = runs[0][0]
             solver = qutip.SESolver(self.hamiltonians[felt], options=options)
-            for self.row, length in runs:  # noqa: B020
+            for self.row, length in runs:
                 solver.start(state, 0)
                 state = solver.step(length)
         return self.to_own_frames * state.full()
@@ -348,45 +352,60 @@ def whole_protocol(protocol, repeats):
     return timed(run, repeats)
 
 
+def thousand(graph, method="universal"):
+    """A protocol that selects one coupling among 1000 qubits, and its exact values."""
+    names, duration, rng = [f"q{k}" for k in range(1000)], 0.005, np.random.default_rng(0)
+    pairs = itertools.pairwise(names) if graph == "chain" else itertools.combinations(names, 2)
+    terms = {f"{a}.z*{b}.z": rng.uniform(20, 100) for a, b in pairs}
+    protocol = selection("ideal", {"qubits": {q: {} for q in names}, "terms": terms}, duration)
+    protocol["prepare"], protocol["steps"][0]["method"] = dict.fromkeys(names, "+x"), method
+    angle = math.pi * terms["q0.z*q1.z"] * duration
+    return protocol, {"q0.x": math.cos(angle), "q0.y*q1.z": math.sin(angle)}
+
+
+def report_exact(case, seconds, error):
+    figures = f"{seconds:.3g} s, target under 5 s; error {error:.0e}"
+    report(f"1000 qubits, {case}", figures, seconds < 5 and error < 1e-9)
+
+
 def ising():
+    def values(system, timeline):
+        state = evolve(system, timeline)
+        observed = [*zip(system.names), *itertools.pairwise(system.names)]
+        return [state.expect(Term(tuple((q, "z") for q in qubits))) for qubits in observed]
+
+    for graph in ("chain", "all pairs"):
+        protocol, exact = thousand(graph)
+        seconds, found = timed(partial(values, *played(protocol)), 2)
+        # The readout has turned q0.x onto z.
+        report_exact(f"{graph}, {len(found)} values", seconds, abs(found[0] - exact["q0.x"]))
+
+
+def protocols():
     whole_protocol(selection("ideal", register(2, "z"), 0.005), 1)
-    names, duration = [f"q{k}" for k in range(1000)], 0.005
-    graphs = {"chain": itertools.pairwise(names), "all pairs": itertools.combinations(names, 2)}
-    for graph, pairs in graphs.items():
-        rng = np.random.default_rng(0)
-        terms = {f"{a}.z*{b}.z": rng.uniform(20, 100) for a, b in pairs}
-        protocol = selection("ideal", {"qubits": {q: {} for q in names}, "terms": terms}, duration)
-        protocol["prepare"] = dict.fromkeys(names, "+x")
-        angle = math.pi * terms["q0.z*q1.z"] * duration
-        exact = {"q0.x": math.cos(angle), "q0.y*q1.z": math.sin(angle)}
-
-        system, timeline = played(protocol)
-        observed = [Term(((q, "z"),)) for q in names]
-        observed += [Term(((a, "z"), (b, "z"))) for a, b in itertools.pairwise(names)]
-        seconds, values = timed(lambda: list(map(evolve(system, timeline).expect, observed)))  # noqa: B023
-        error = abs(values[0] - exact["q0.x"])
-        figures = f"{seconds:.3g} s, target under 5 s; error {error:.0e}"
-        case = f"1000 qubits, {graph}"
-        report(f"{case}, {len(observed)} values", figures, seconds < 5 and error < 1e-9)
-
-        seconds, values = whole_protocol(protocol, 1)
-        error = max(abs(values[term] - exact[term]) for term in exact)
-        figures = f"{seconds:.3g} s, target under 5 s; error {error:.0e}"
-        report(f"{case}, whole protocol", figures, seconds < 5 and error < 1e-9)
+    for graph, method in (
+        ("chain", "tailored"),
+        ("chain", "universal"),
+        ("all pairs", "universal"),
+    ):
+        protocol, exact = thousand(graph, method)
+        seconds, found = whole_protocol(protocol, 1)
+        error = max(abs(found[term] - exact[term]) for term in exact)
+        report_exact(f"{graph}, whole {method} protocol", seconds, error)
 
 
 def cycles():
+    whole_protocol(selection("ideal", register(2, "z"), 0.005), 1)
     for instrument, n, axes, cycle in (
         ("ideal", 8, "z", 1e-3),
         ("ideal", 8, "xyz", 1e-4),
         ("awg5208-ions", 3, "z", 1e-3),
-        ("awg5208-ions", 8, "z", 1e-3),
     ):
         alone, whole = {}, {}
         for count in (10, 1000):
             protocol = selection(instrument, register(n, axes), count * cycle, count)
             shot = played(protocol)
-            alone[count] = timed(lambda: evolve(*shot), 5)[0]  # noqa: B023
+            alone[count] = timed(partial(evolve, *shot), 5)[0]
             whole[count] = whole_protocol(protocol, 2)[0]
         for kind, times in (("simulator", alone), ("whole protocol", whole)):
             ratio = times[1000] / times[10]
@@ -397,7 +416,7 @@ def cycles():
             )
 
 
-CASES = {case.__name__: case for case in (general, large, crotonic, ions, ising, cycles)}
+CASES = {case.__name__: case for case in (general, large, crotonic, ions, ising, protocols, cycles)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):

@@ -110,7 +110,7 @@ def on_densities(motion: Motion) -> Action:
         (decay * curvature / 2880 / allowed) ** 0.25,
         decay * math.sqrt(rate / 720 / allowed),
         # Where flip-flop terms mix the levels much, their beats must be followed closely.
-        (gaps * (mixing / 2000) ** 0.25)[mixing > 20].max(initial=0),
+        (gaps * (mixing / 700) ** 0.25)[mixing > 20].max(initial=0),
     )
     panels = math.ceil(motion.duration * frequency)
     parts = max(motion.simpson_parts(decay), math.ceil(2 * panels / motion.count))

@@ -9,6 +9,7 @@ States are the rows of an array (states, 2^n), with the first qubit most signifi
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, reduce
 from typing import Any
@@ -186,7 +187,8 @@ def kron(matrices: Array | Sequence[Array]) -> Array:
 def site_map(matrices: Array) -> Map:
     """A function that applies one small matrix to each site of every state.
 
-    Sites are taken together in blocks of 16 levels, which suits BLAS.
+    Sites are taken together in blocks of 16 levels, and 64 columns at a time: enough for BLAS to be
+    quick, and too few for it to wake threads that would then compete with the compiled kernels.
     """
     sites = 4 if matrices.shape[-1] == 2 else 2
     blocks = [kron(matrices[max(0, end - sites) : end]) for end in range(len(matrices), 0, -sites)]
@@ -194,11 +196,14 @@ def site_map(matrices: Array) -> Map:
     def apply(states: Array) -> Array:
         shape, below = states.shape, 1
         for block in blocks:
+            size = len(block)
             if below == 1:
-                states = states.reshape(-1, len(block)) @ block.T
+                states = states.reshape(-1, math.gcd(states.size // size, 64), size) @ block.T
             else:
-                states = block @ states.reshape(-1, len(block), below)
-            below *= len(block)
+                parts = states.reshape(-1, size, max(1, below // 64), min(below, 64))
+                states = np.empty(parts.shape, complex)
+                np.matmul(block, parts.swapaxes(1, 2), out=states.swapaxes(1, 2))
+            below *= size
         return states.reshape(shape)
 
     return apply
