@@ -10,5 +10,5 @@ steps:
     qubits: [H]           # or [C], measuring C.y
 measure: [H.y]
 sweep:
-  angle: {start: 30, stop: 720, points: 24}
+  angle: {start: 45, stop: 720, points: 16}
 # sample: {amplitude_error: 5%}     # try it: a simulated probe that differs from the profile

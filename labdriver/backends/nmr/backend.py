@@ -255,7 +255,8 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         for channel in self.transmitters:
             longest = pulsed = 0
             for block in table.blocks:
-                for run in clusters(p for p in block.pulses if p.qubit in channel.offsets):
+                own = (pulse for pulse in block.pulses if pulse.qubit in channel.offsets)
+                for run in clusters(own, self.grid.gap * channel.is_shared):
                     length = max(pulse.end for pulse in run) - run[0].start
                     longest, pulsed = max(longest, length), pulsed + length * block.count
             self.profile.safety.check(

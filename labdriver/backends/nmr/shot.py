@@ -171,7 +171,8 @@ class Lowering:
         for pulse in pulses:
             by_channel.setdefault(self._channels[pulse.qubit], []).append(pulse)
         for channel, own in by_channel.items():
-            for cluster in clusters(own):
+            # Staggered shapes may leave less silence than the console needs to switch.
+            for cluster in clusters(own, self._grid.gap * channel.is_shared):
                 if burst := self._burst(channel, cluster, origin, frames):
                     yield burst
 

@@ -110,6 +110,18 @@ def test_like_spins_follow_the_target(name, first, second, step, tmp_path):
     assert largest_miss(planned, tmp_path) < 0.04
 
 
+def test_staggered_trains_of_real_z_pulses_share_a_channel(tmp_path):
+    qubits = {"A": {"species": "13C", "offset": 2384.7}, "B": {"species": "13C", "offset": -6005.8}}
+    planned = plan(
+        {"qubits": qubits, "J": {"A-B": 7.4}, "model": "general"},
+        steps=[{"task": "custom", "frames": {"A": "ZYX", "B": "IIY"}, "robust": "bb1"}],
+        prepare={"A": "+y", "B": "+x"},
+        measure=["A.y", "B.x"],
+        duration=0.06,
+    )
+    assert largest_miss(planned, tmp_path) < 0.02
+
+
 @pytest.mark.parametrize("mode", ["cancel", "track"])
 def test_frames_are_kept_through_a_loop_of_selective_pulses(mode, tmp_path):
     planned = plan(
