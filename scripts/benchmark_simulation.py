@@ -53,7 +53,8 @@ def report(case, figures, holds):
 
 
 def compare(case, ours, error, peer, limit, factor):
-    name, seconds, peer_error = peer
+    setting, seconds, peer_error = peer
+    name = "QuTiP {} at {:.0e}".format(*setting) if setting else "SciPy expm_multiply"
     report(
         case,
         f"{ours:.3g} s (error {error:.0e}); {name} {seconds:.3g} s (error {peer_error:.0e}); "
@@ -63,7 +64,7 @@ def compare(case, ours, error, peer, limit, factor):
 
 
 def quickest(solve, methods, tolerances, distance, limit):
-    """(name, seconds, error) of the quickest QuTiP setting whose error is under `limit`."""
+    """(setting, seconds, error) of the quickest QuTiP setting whose error is under `limit`."""
     accurate = []
     for method in methods:
         for tolerance in tolerances:
@@ -73,7 +74,7 @@ def quickest(solve, methods, tolerances, distance, limit):
             if (error := distance(result)) < limit:
                 if seconds < 2:
                     seconds = min(seconds, timed(partial(solve, method, tolerance), 2)[0])
-                accurate.append((f"QuTiP {method} at {tolerance:.0e}", seconds, error))
+                accurate.append(((method, tolerance), seconds, error))
                 break
     return min(accurate, key=lambda peer: peer[1])
 
@@ -152,7 +153,7 @@ def general():
         return np.linalg.norm(vector - exact)
 
     case, error = "14 qubits, all couplings, 64 intervals", distance(ket(state))
-    compare(case, ours, error, ("SciPy expm_multiply", scipy_time, 0), 1e-8, 5)
+    compare(case, ours, error, (None, scipy_time, 0), 1e-8, 5)
     peer = quickest(
         by_qutip, ["adams", "dop853", "vern9"], [1e-8, 1e-9, 1e-10, 1e-11], distance, 1e-8
     )
@@ -276,21 +277,20 @@ def against_qutip(case, system, timeline, flip_flop):
     if system.initial == "thermal":
         polarisation = reduce(np.add.outer, [[1, -1]] * len(system.qubits)).ravel()
         start = np.eye(peer.size)[:, polarisation != 0]
-    exact = peer.solve(start, "vern9", 1e-12)
+    # Accuracy is judged, and the peer's setting chosen, on at most four of the kets.
+    some = slice(None, None, math.ceil(start.shape[1] / 4))
+    exact = peer.solve(start[:, some], "vern9", 1e-12)
 
     def distance(columns):
         return np.linalg.norm(columns - exact, axis=0).max()
 
-    evolve(system, timeline, flip_flop=flip_flop)
-    ours, state = timed(lambda: evolve(system, timeline, flip_flop=flip_flop), 5)
-    best = quickest(
-        lambda *setting: peer.solve(start, *setting),
-        ["vern7", "tsit5"],
-        [1e-6, 1e-8, 1e-10, 1e-12],
-        distance,
-        1e-6,
-    )
-    error = distance(state.members[0].parts[0].states.T)
+    solve = partial(peer.solve, start[:, some])
+    best = quickest(solve, ["vern7", "tsit5"], [1e-6, 1e-8, 1e-9, 1e-10], distance, 1e-6)
+    if start.shape[1] > 1:
+        seconds = timed(partial(peer.solve, start, *best[0]), 3 if peer.size <= 16 else 1)[0]
+        best = best[0], seconds, best[2]
+    ours, state = timed(partial(evolve, system, timeline, flip_flop=flip_flop), 7)
+    error = distance(state.members[0].parts[0].states[some].T)
     compare(f"{case}, {peer.samples} samples", ours, error, best, 1e-6, 10)
 
 

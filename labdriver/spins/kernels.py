@@ -1,12 +1,13 @@
 """Compiled loops. Importing this module imports Numba, so only large simulations do.
 
-Real and imaginary parts lie apart, and the innermost loops run over neighbouring numbers, for the
-compiler to vectorise. No sum runs across threads, so results do not depend on their number.
+Real and imaginary parts lie apart, to suit vector instructions. No sum runs across threads, so
+results do not depend on their number.
 """
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
@@ -15,9 +16,8 @@ import numba
 import numpy as np
 
 from labdriver.spins.operators import Array, diagonal, z_signs
+from labdriver.spins.vectors import LANES, LOW, flip, load, minus, plus, store
 
-LOW = 6
-LANES = 1 << LOW
 THREADS: int = numba.config.NUMBA_NUM_THREADS
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -55,6 +55,13 @@ def _separate(states: Array, parts: Array) -> None:
             parts[row, 1, lane] = states[row, lane].imag
 
 
+@_inlined
+def _gather(re: Any, im: Any, c_re: Any, c_im: Any, parts: Array, row: int) -> tuple[Any, Any]:
+    """re + i·im, plus c times a row of `parts`."""
+    x, y = load(parts, 2 * row), load(parts, 2 * row + 1)
+    return minus(plus(re, c_re, x), c_im, y), plus(plus(im, c_re, y), c_im, x)
+
+
 @_compiled
 def _multiply(
     parts: Array,
@@ -68,73 +75,65 @@ def _multiply(
     scalars: Array,
     vectors: Array,
     coupled: Array,
+    flipped_signs: Array,
 ) -> None:
-    high = by_row.shape[1] - LOW
-    total = np.empty((2, LANES))
-    inner = np.empty((2, LANES))
-    flipped = np.empty((LOW, 2, LANES))
+    n = by_row.shape[1]
+    # The row itself with each low qubit flipped, and the finished sum.
+    scratch = np.empty((LOW + 1, 2, LANES))
     for row in range(first, last):
-        place = row & ((1 << high) - 1)
-        for lane in range(LANES):
-            total[0, lane] = energies[place, lane] * parts[row, 0, lane]
-            total[1, lane] = energies[place, lane] * parts[row, 1, lane]
+        place = row & (len(energies) - 1)
+        energy = load(energies, place)
+        re, im = (
+            plus(0.0, energy, load(parts, 2 * row)),
+            plus(0.0, energy, load(parts, 2 * row + 1)),
+        )
 
-        for a in range(high):
-            source, c = _unsigned(row ^ (1 << a)), by_row[place, LOW + a]
-            sign = 1.0 - 2.0 * (row >> a & 1)
-            for lane in range(LANES):
-                re = c.real + by_lane[LOW + a, 0, lane]
-                im = sign * (c.imag + by_lane[LOW + a, 1, lane])
-                x, y = parts[source, 0, lane], parts[source, 1, lane]
-                total[0, lane] += re * x - im * y
-                total[1, lane] += re * y + im * x
+        for a in range(n - LOW):
+            c, sign = by_row[place, LOW + a], 1.0 - 2.0 * (row >> a & 1)
+            c_re = plus(c.real, 1.0, load(by_lane, 2 * (LOW + a)))
+            c_im = plus(sign * c.imag, sign, load(by_lane, 2 * (LOW + a) + 1))
+            re, im = _gather(re, im, c_re, c_im, parts, row ^ (1 << a))
 
         for pair in range(len(pairs)):
             a, b = pairs[pair, 0], pairs[pair, 1]
-            source = _unsigned(row ^ (1 << a) ^ (1 << b))
             c = scalars[pair, row >> a & 1, row >> b & 1]
-            for lane in range(LANES):
-                x, y = parts[source, 0, lane], parts[source, 1, lane]
-                total[0, lane] += c.real * x - c.imag * y
-                total[1, lane] += c.real * y + c.imag * x
+            re, im = _gather(re, im, c.real, c.imag, parts, row ^ (1 << a) ^ (1 << b))
 
         for b in range(LOW):
-            c = by_row[place, b]
-            for lane in range(LANES):
-                re = c.real + by_lane[b, 0, lane]
-                im = (2.0 * (lane >> b & 1) - 1.0) * (c.imag + by_lane[b, 1, lane])
-                x, y = parts[row, 0, lane], parts[row, 1, lane]
-                inner[0, lane] = re * x - im * y
-                inner[1, lane] = re * y + im * x
+            c, signs = by_row[place, b], load(flipped_signs, b)
+            c_re = plus(c.real, 1.0, load(by_lane, 2 * b))
+            c_im = plus(0.0, signs, plus(c.imag, 1.0, load(by_lane, 2 * b + 1)))
+            x, y = _gather(0.0, 0.0, c_re, c_im, parts, row)
             for a in range(b):
                 if coupled[b, a]:
-                    for lane in range(LANES):
-                        re, im = vectors[b, a, 0, 0, lane], vectors[b, a, 0, 1, lane]
-                        x, y = flipped[a, 0, lane], flipped[a, 1, lane]
-                        inner[0, lane] += re * x - im * y
-                        inner[1, lane] += re * y + im * x
-            for a in range(high):
+                    at = 4 * (b * n + a)
+                    x, y = _gather(x, y, load(vectors, at), load(vectors, at + 1), scratch, a)
+            for a in range(n - LOW):
                 if coupled[b, LOW + a]:
-                    source, bit = _unsigned(row ^ (1 << a)), _unsigned(row >> a & 1)
-                    for lane in range(LANES):
-                        re = vectors[b, LOW + a, bit, 0, lane]
-                        im = vectors[b, LOW + a, bit, 1, lane]
-                        x, y = parts[source, 0, lane], parts[source, 1, lane]
-                        inner[0, lane] += re * x - im * y
-                        inner[1, lane] += re * y + im * x
-            for lane in range(LANES):
-                other = _unsigned(lane ^ (1 << b))
-                total[0, lane] += inner[0, other]
-                total[1, lane] += inner[1, other]
-                flipped[b, 0, lane] = parts[row, 0, other]
-                flipped[b, 1, lane] = parts[row, 1, other]
+                    at = 4 * (b * n + LOW + a) + 2 * (row >> a & 1)
+                    c_re, c_im = load(vectors, at), load(vectors, at + 1)
+                    x, y = _gather(x, y, c_re, c_im, parts, row ^ (1 << a))
+            re, im = plus(re, 1.0, flip(x, b)), plus(im, 1.0, flip(y, b))
+            store(scratch, 2 * b, flip(load(parts, 2 * row), b))
+            store(scratch, 2 * b + 1, flip(load(parts, 2 * row + 1), b))
 
+        store(scratch, 2 * LOW, re)
+        store(scratch, 2 * LOW + 1, im)
         for lane in range(LANES):
-            out[row, lane] = complex(total[0, lane], total[1, lane])
+            out[row, lane] = complex(scratch[LOW, 0, lane], scratch[LOW, 1, lane])
+
+
+def _aligned(*shape: int) -> Array:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    spare = np.empty(math.prod(shape) + 8)
+    skip = -spare.ctypes.data // 8 % 8
+    return spare[skip : skip - 8].reshape(shape)
 
 
 def _apart(values: Array) -> Array:
-    return np.ascontiguousarray(np.stack([values.real, values.imag], axis=-2))
+    parts = _aligned(*values.shape[:-1], 2, LANES)
+    parts[..., 0, :], parts[..., 1, :] = values.real, values.imag
+    return parts
 
 
 def _tables(hamiltonian: Array) -> tuple[Array, ...]:
@@ -144,16 +143,16 @@ def _tables(hamiltonian: Array) -> tuple[Array, ...]:
     upper = np.triu(hamiltonian, 1)
     couplings = (upper + upper.T).reshape(n, 3, n, 3)[::-1, :, ::-1]
     # <bit| σ |not bit> for x, y and z
-    flip = np.array([[1, -1j, 0], [1, 1j, 0]])
+    single = np.array([[1, -1j, 0], [1, 1j, 0]])
     lane_signs, row_signs = z_signs(LOW)[::-1], z_signs(n - LOW)[::-1]
 
     # One flip: its strength follows the z of every other qubit.
-    with_z = np.einsum("p,apb->ab", flip[0], couplings[..., 2])
-    by_row = row_signs.T @ with_z[:, LOW:].T + local @ flip[0]
+    with_z = np.einsum("p,apb->ab", single[0], couplings[..., 2])
+    by_row = row_signs.T @ with_z[:, LOW:].T + local @ single[0]
     by_lane = with_z[:, :LOW] @ lane_signs
 
     # Two flips. A low qubit b is flipped after the sum, so its bit is read inverted.
-    double = np.einsum("ip,apbq,jq->abij", flip, couplings, flip)
+    double = np.einsum("ip,apbq,jq->abij", single, couplings, single)
     coupled = double.any(axis=(2, 3))
     pairs = np.ascontiguousarray(np.argwhere(np.triu(coupled[LOW:, LOW:])))
     scalars = np.ascontiguousarray(double[pairs[:, 0] + LOW, pairs[:, 1] + LOW])
@@ -164,23 +163,23 @@ def _tables(hamiltonian: Array) -> tuple[Array, ...]:
         for a in range(b):
             vectors[b, a, 0] = double[b, a, 1 - bits[b], bits[a]]
     energies = diagonal(hamiltonian).reshape(-1, LANES)
-    coupled = np.ascontiguousarray(coupled)
-    return energies, by_row, _apart(by_lane), pairs, scalars, _apart(vectors), coupled
+    coupled, signs = np.ascontiguousarray(coupled), np.ascontiguousarray(-lane_signs)
+    return energies, by_row, _apart(by_lane), pairs, scalars, _apart(vectors), coupled, signs
 
 
 def multiplier(hamiltonian: Array) -> Callable[[Array], Array]:
     """A function that multiplies each state of an array (states, 2^n) by `hamiltonian`.
 
-    A state is cut into rows of 64 amplitudes. Flipping a high qubit picks another row. Everything
+    A state is cut into rows of 32 amplitudes. Flipping a high qubit picks another row. Everything
     that flips one low qubit is summed first and permuted once.
     """
     tables = _tables(hamiltonian)
 
     def multiply(states: Array) -> Array:
         rows = np.ascontiguousarray(states).reshape(-1, LANES)
-        parts, out = np.empty((len(rows), 2, LANES)), np.empty_like(rows)
+        parts, out = _aligned(len(rows), 2, LANES), np.empty_like(rows)
         _separate(rows, parts)
-        _share(lambda first, last: _multiply(parts, out, first, last, *tables), len(rows), 128)
+        _share(lambda first, last: _multiply(parts, out, first, last, *tables), len(rows), 256)
         return out.reshape(states.shape)
 
     return multiply
@@ -283,7 +282,8 @@ def split_steps(
     def work(start: int, stop: int) -> None:
         for block in range(start, stop):
             own = slice(block * lanes, (block + 1) * lanes)
-            x, y = np.zeros((2, size, lanes))
+            x, y = both = _aligned(2, size, lanes)
+            both[:] = 0
             used = len(out[own])
             x[:, :used], y[:, :used] = states[own].real.T, states[own].imag.T
             _split_steps(x.ravel(), y.ravel(), *tables)

@@ -197,7 +197,7 @@ def _overlap(a: Array, b: Array) -> float:
 
 
 def chebyshev_coefficients(angle: float) -> Array:
-    """c with exp(-i·angle·x) = Σ c[k] T_k(x) on [-1, 1], to 1e-11.
+    """c with exp(-i·angle·x) = Σ c[k] T_k(x) on [-1, 1], to 1e-10.
 
     These are Bessel functions; a Fourier transform gives them without importing SciPy.
     """
@@ -205,7 +205,7 @@ def chebyshev_coefficients(angle: float) -> Array:
     series = np.fft.fft(np.exp(-1j * angle * np.cos(2 * np.pi * np.arange(nodes) / nodes)))
     series = series[: nodes // 2] / (nodes / 2)
     series[0] /= 2
-    return series[: max(2, np.flatnonzero(np.abs(series) > 1e-11)[-1] + 1)]
+    return series[: max(2, np.flatnonzero(np.abs(series) > 1e-10)[-1] + 1)]
 
 
 def chebyshev_evolver(static: Static, count: int) -> Evolver:
