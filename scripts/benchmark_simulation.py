@@ -1,7 +1,8 @@
 """Time the simulator beside its peers, at equal accuracy, and print the ratios.
 
-    python scripts/benchmark_simulation.py [general large crotonic ions ising protocols cycles]
+    python scripts/benchmark_simulation.py [CASE ...]
 
+The cases are general, large, crotonic, ions, ising, protocols, cycles and sweep.
 It needs the `test` extra, for QuTiP. A peer's operators and its exact waits are made before the
 clock starts, and it gets the quickest of several solvers and tolerances that is accurate enough.
 labdriver's times include all of its set-up, with its cache of propagators emptied; only importing
@@ -11,6 +12,7 @@ and compiling are left out. The exit status is 1 if a target is missed.
 import itertools
 import math
 import multiprocessing
+import os
 import sys
 import time
 import warnings
@@ -166,19 +168,20 @@ def _large():
     return seconds, abs(np.linalg.norm(ket(state)) - 1)
 
 
-def large():
+def watched(function, *arguments):
+    """The result of a function in a fresh process, and that process's peak memory in bytes."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        worker, peak = psutil.Process(pool.submit(_process_id).result()), 0
-        job = pool.submit(_large)
+        worker, peak = psutil.Process(pool.submit(os.getpid).result()), 0
+        job = pool.submit(function, *arguments)
         while wait([job], 0.005).not_done:
             peak = max(peak, worker.memory_info().rss)
-        seconds, drift = job.result()
+        return job.result(), peak
+
+
+def large():
+    (seconds, drift), peak = watched(_large)
     figures = f"{seconds:.3g} s, norm off by {drift:.0e}; {peak / 1e9:.2f} GB, target under 1 GB"
     report("20 qubits, all couplings, 64 intervals", figures, peak < 1e9 and drift < 1e-8)
-
-
-def _process_id():
-    return psutil.Process().pid
 
 
 def played(protocol):
@@ -416,7 +419,26 @@ def cycles():
             )
 
 
-CASES = {case.__name__: case for case in (general, large, crotonic, ions, ising, protocols, cycles)}
+def _sweep(points):
+    protocol = selection("ideal", register(4, "xyz"), 0.001)
+    whole_protocol(protocol, 1)
+    protocol["sweep"] = {"duration": {"start": 1e-4, "stop": 1e-3, "points": points}}
+    return whole_protocol(protocol, 1)[0]
+
+
+def sweep():
+    (short, small), (long, big) = watched(_sweep, 100), watched(_sweep, 1000)
+    figures = (
+        f"{long:.3g} s against {short:.3g} s, {big / 1e6:.0f} MB against {small / 1e6:.0f} MB; "
+        f"{long / short:.1f}x and {big / small:.2f}x, target at most 10x"
+    )
+    report("1000 sweep points against 100", figures, max(long / short, big / small) <= 10)
+
+
+CASES = {
+    case.__name__: case
+    for case in (general, large, crotonic, ions, ising, protocols, cycles, sweep)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):

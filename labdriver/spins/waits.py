@@ -80,7 +80,7 @@ class Static:
     @cached_property
     def charges(self) -> Array:
         """The conserved number of each basis state."""
-        return np.rint((self.weights.sum() - z_sum(self.weights)) / 2).astype(int)
+        return np.asarray(np.rint((self.weights.sum() - z_sum(self.weights)) / 2), int)
 
     @cached_property
     def key(self) -> bytes:
