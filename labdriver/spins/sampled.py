@@ -80,7 +80,7 @@ def tabulated(motion: Motion, cuts: Array) -> list[Array]:
         frames[1:] *= np.exp(np.outer(phases, -1j * np.arange(count[0] + 1)))[:, count]
     joints = frames[:-1] * frames[1:].conj()
 
-    unitaries, batch = [], max(1, STACK // 8 // size**2)
+    unitaries, batch = [], max(1, STACK // 4 // size**2)
     for first, last in itertools.pairwise(cuts):
         product = np.diag(frames[first].conj())
         for start in range(first, last, batch):
