@@ -16,7 +16,7 @@ channels:
 # Unconfirmed; docs/calibration.md says how to determine it.
 phase_sense: positive
 
-corrections: {bloch_siegert: cancel, delays: true, idle_pair: true}
+corrections: {bloch_siegert: cancel, delays: true, senses: true, idle_pair: true}
 acquisition: {scans: 4, time: 0.25 s, dead_time: 30 us}
 repetition_delay: 10 s
 t1_multiple: 5

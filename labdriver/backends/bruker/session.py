@@ -59,7 +59,6 @@ def simulated_console(backend: BrukerBackend, twin: Twin, folder: Path) -> Conso
         limits=Limits(**profile.limits.model_dump(exclude={"phase_steps"})),
         phase_sense=SIGNS[profile.simulated.phase_sense],
         shape_phase_sense=SIGNS[profile.simulated.shape_phase_sense],
-        lateness=1.5 * profile.timeout,
     )
     return Console(backend.probe(twin), wiring, folder)
 

@@ -16,7 +16,7 @@ from labdriver.backends.nmr.lines import WIDEST_GAP, Multiplet, multiplet
 from labdriver.backends.nmr.profile import NmrProfile
 from labdriver.backends.nmr.readout import Detection, detections
 from labdriver.backends.nmr.rows import with_idle_pair
-from labdriver.backends.nmr.senses import Senses
+from labdriver.backends.nmr.senses import MAX_SPINS, Senses
 from labdriver.backends.nmr.shot import Burst, Lowering, Passage, Shot, TunedTable, clusters
 from labdriver.backends.nmr.tomography import Tomography
 from labdriver.backends.nmr.transmitters import (
@@ -103,8 +103,8 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         self._lowering = Lowering(system, self._channels, profile.corrections, grid)
         self._tuner = Tuner(system, self.transmitters, self.rules, self._lowering)
         self._senses = None
-        if len(system.qubits) == len(self.transmitters) and profile.corrections.senses:
-            self._senses = Senses(system, float(grid.tick), grid.gap)
+        if len(system.qubits) <= MAX_SPINS and profile.corrections.senses:
+            self._senses = Senses(system, self._channels, float(grid.tick), grid.gap)
 
     @abstractmethod
     def encode(self, experiment: Experiment) -> ProgramT:

@@ -139,10 +139,10 @@ def waveform(
     problem = _Problem(tones, offsets, envelope, step * tick, corrects)
     if not corrects:
         return Waveform(problem.nominal, step, dict.fromkeys(offsets, 0.0), 0.0)
-    if ceiling:
-        samples, advances, error = problem.solve(np.ones(len(offsets), bool))
-    if not ceiling or error > 10 * _GOOD_ENOUGH or np.abs(samples).max() > ceiling:
-        samples, advances, error = problem.solve(np.array([name in pinned for name in offsets]))
+    needed = np.array([name in pinned for name in offsets])
+    samples, advances, error = problem.solve(needed | bool(ceiling))
+    if ceiling and not needed.all() and (error > 10 * _GOOD_ENOUGH or abs(samples).max() > ceiling):
+        samples, advances, error = problem.solve(needed)
     return Waveform(samples, step, dict(zip(offsets, advances.tolist(), strict=True)), error)
 
 
@@ -162,6 +162,14 @@ class _Problem:
         self._times = step * (np.arange(points) + 0.5)
         self._window = np.abs(resampled(envelope, points))
         self._window /= self._window.sum() * step
+        # Corrections take the shape of the first and the last tone, and of its slope.
+        spans = sorted({(tone.start, tone.points) for tone in tones})
+        self._shapes = np.zeros((2 * min(len(spans), 2), points))
+        for row, (start, count) in zip((0, 2), dict.fromkeys((spans[0], spans[-1])), strict=False):
+            shape = np.abs(resampled(envelope, count))
+            shape /= shape.sum() * step
+            slope = shape * np.linspace(-2, 2, count)
+            self._shapes[row : row + 2, start : start + count] = shape, slope
 
         spins = {name: place for place, name in enumerate(offsets)}
         own = np.zeros((len(spins), points), np.complex128)
@@ -217,9 +225,8 @@ class _Problem:
         return np.asarray((heights * self._window * self._turning(places))[energies > 0])
 
     def solve(self, pinned: NDArray[np.bool_]) -> tuple[Complex, Real, float]:
-        even = self._window * self._carriers
-        odd = even * (4 * self._times / self._length - 2)
-        basis = np.concatenate([even, 1j * even, odd, 1j * odd])
+        tones = (self._shapes[:, None] * self._carriers).reshape(-1, len(self._times))
+        basis = np.concatenate([tones, 1j * tones])
         samples, errors = self._adjust(self.nominal, basis, pinned & ~self._idle)
         if (pinned & self._idle).any():
             sides = self._side_tones(pinned & self._idle, 2 * errors[2])

@@ -1,4 +1,4 @@
-"""Chooses the sense of each hard π pulse, so that the couplings' errors cancel.
+"""Chooses the sense of each π pulse, so that the couplings' errors cancel.
 
 While a spin is being turned about x, a coupling Z Z acts as Y Z, which no delay can make up for.
 A π pulse about -x is the same rotation with the opposite error. The errors of all pulses are
@@ -9,7 +9,7 @@ A repeated cycle is treated by itself, and taken up to four times over if its er
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
@@ -17,10 +17,15 @@ import numpy as np
 
 from labdriver.backends.nmr.lines import Complex
 from labdriver.backends.nmr.matrices import SpinMatrices, rotation_matrix
+from labdriver.backends.nmr.selective import resampled
 from labdriver.backends.nmr.shot import clusters
+from labdriver.backends.nmr.transmitters import Transmitter
 from labdriver.pulses.table import Block, Pulse, PulseTable
 from labdriver.spins.system import SpinSystem
 
+MAX_SPINS = 4
+
+_SLICES = 12
 # An error operator of this size changes values by up to twice as much.
 _TOLERATED = 0.002
 _MOST_PULSES = 4000
@@ -41,10 +46,20 @@ class _Moment:
 
 
 class Senses:
-    """For systems in which each spin has a channel to itself."""
+    """For systems of up to MAX_SPINS. `channels` are by spin."""
 
-    def __init__(self, system: SpinSystem, tick: float, gap: int) -> None:
+    def __init__(
+        self, system: SpinSystem, channels: Mapping[str, Transmitter], tick: float, gap: int
+    ) -> None:
         self._names, self._tick, self._gap = system.names, tick, gap
+        self._heights = {
+            name: resampled(channel.envelope, _SLICES).real
+            if channel.is_shared and channel.envelope is not None
+            else np.ones(1)
+            for name, channel in channels.items()
+        }
+        # Writing out more cycles of selective pulses would use up the slots for shapes.
+        self._may_unroll = not any(channel.is_shared for channel in channels.values())
         self._matrices = SpinMatrices(system.names)
         self._hamiltonian = self._matrices.hamiltonian(system.terms)
         self._options = lru_cache(maxsize=1024)(self._unitaries)
@@ -80,7 +95,7 @@ class Senses:
     def _cycle(self, block: Block) -> list[Block]:
         """A repeated block as a loop over one, two or four cycles, and any cycles left over."""
         best: tuple[float, list[Block]] = (np.inf, [block])
-        for size in (1, 2, 4):
+        for size in (1, 2, 4) if self._may_unroll else (1,):
             count, left = divmod(block.count, size)
             if count < 2 or best[0] <= _TOLERATED:
                 break
@@ -103,7 +118,7 @@ class Senses:
                 best = error * count, [loop, Block(rest)] if rest else [loop]
         # Composite pulses are long, and a few cycles of them leave a loop too little choice.
         is_composite = any(len(m) > 4 for m in clusters(block.pulses, self._gap + 1))
-        if is_composite and 1 < block.count < 16 and best[0] > 2 * _TOLERATED:
+        if self._may_unroll and is_composite and 1 < block.count < 16 and best[0] > 2 * _TOLERATED:
             return [Block(tuple(block))]
         return best[1]
 
@@ -136,15 +151,19 @@ class Senses:
 
     def _unitary(self, pulses: Pulses) -> Complex:
         total = self._waited(0)
-        edges = sorted({time for pulse in pulses for time in (pulse.start, pulse.end)})
+        turns = [np.radians(p.angle) * self._matrices.along(p.qubit, p.phase) for p in pulses]
+        cuts = (np.linspace(p.start, p.end, len(self._heights[p.qubit]) + 1) for p in pulses)
+        edges = np.unique(np.concatenate(list(cuts))).tolist()
         for begin, end in zip(edges, [*edges[1:], edges[-1]], strict=True):
             hamiltonian = self._hamiltonian
-            for pulse in pulses:
-                turn = np.radians(pulse.angle) * self._matrices.along(pulse.qubit, pulse.phase)
+            for pulse, turn in zip(pulses, turns, strict=True):
                 if not pulse.length and pulse.start == begin:
                     total = self._matrices.evolution(turn, 1) @ total
                 elif pulse.start <= begin < pulse.end:
-                    hamiltonian = hamiltonian + turn / (pulse.length * self._tick)
+                    heights = self._heights[pulse.qubit]
+                    share = ((begin + end) / 2 - pulse.start) / pulse.length
+                    height = heights[int(share * len(heights))] / heights.mean()
+                    hamiltonian = hamiltonian + height * turn / (pulse.length * self._tick)
             total = self._matrices.evolution(hamiltonian, (end - begin) * self._tick) @ total
         return total
 

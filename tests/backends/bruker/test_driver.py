@@ -29,7 +29,7 @@ FAULTS = [f"{kind}@{stage}" for stage, kinds in BrukerBackend.faults.items() for
 
 
 def quick(link="api", **changes):
-    keys = profile(timeout=0.25, topspin={"link": link}, **changes)
+    keys = profile(topspin={"link": link}, **changes)
     return plan(instrument=keys, prepare={"H": "+x"}, sweep={"duration": [0.001, 0.002]})
 
 
@@ -51,14 +51,11 @@ def test_a_fault_ends_the_run_with_the_earlier_point_kept_and_outputs_off(fault,
             kept.append(bench.twin)
             kept.extend(bench.point(index)[0] for index in range(2))
 
-    if fault == "slow@upload":
-        run()  # Setting many parameters is allowed longer than one reply.
-    else:
-        with pytest.raises(InstrumentError, match=r"^TopSpin: .*labdriver.3 failed"):
-            run()
+    with pytest.raises(InstrumentError, match=r"^TopSpin: .*labdriver.3 failed"):
+        run()
     twin, *measured = kept
     assert not twin.outputs_on
-    assert len(measured) == 1 + (fault == "slow@upload")
+    assert len(measured) == 1
     for point in measured:
         assert point.values == pytest.approx(point.target, abs=0.02)
         assert len(read_fid(point.raw_data[0]).samples) > 1000
@@ -173,7 +170,7 @@ def test_a_folder_that_nobody_serves(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("returns", "message"), [(False, "no answer within 210 ms"), (True, "no complete data within")]
+    ("returns", "message"), [(False, "no answer within 410 ms"), (True, "no complete data within")]
 )
 def test_an_acquisition_that_never_ends_is_stopped(returns, message, tmp_path):
     planned, released, commands = quick(), threading.Event(), []
@@ -184,7 +181,7 @@ def test_an_acquisition_that_never_ends_is_stopped(returns, message, tmp_path):
     folders = {"home": console.home, "data": console.data}
     spectrometer = BrukerSpectrometer("nmr", "stand-in", topspin=api, **folders)
     try:
-        spectrometer.timeout(0.1)
+        spectrometer.timeout(0.3)
         with pytest.raises(InstrumentError, match=message):
             spectrometer.acquire(replace(compiled(planned).program.job, duration=0.1))
         spectrometer.timeout(5)

@@ -39,8 +39,9 @@ def test_each_correction_improves_the_gate():
         keys = {"bloch_siegert": "track", **corrections}
         return gate(True, corrections=keys, channel={"selective": {"length": 7e-4}})[1]
 
-    textbook, idle = fidelity(idle_pair=False, delays=False), fidelity(delays=False)
-    assert fidelity(bloch_siegert="none") < 0.9 < textbook < idle < 0.995 < fidelity()
+    textbook = fidelity(idle_pair=False, delays=False, senses=False)
+    idle, tuned = fidelity(delays=False, senses=False), fidelity(senses=False)
+    assert fidelity(bloch_siegert="none") < 0.9 < textbook < idle < 0.995 < tuned < fidelity()
 
 
 @pytest.mark.parametrize("shape", ["gaussian", "hermite", "sinc", "file"])

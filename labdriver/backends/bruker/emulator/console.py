@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
@@ -25,11 +26,12 @@ _SETTABLE = re.compile(
 _FILE_NAME = re.compile(r"\w[\w.-]*", re.ASCII)
 _MOST_POINTS = 2**25
 _LEAP = 1e10
+_SILENCE = 0.15
 
 
 class Console:
     """Acquires in no time. Its `clock` stands still while the spins are computed, and leaps ahead
-    where a fault would keep a driver waiting for the length of an experiment.
+    where a fault would keep a driver waiting for a timeout or a whole experiment.
     """
 
     def __init__(self, probe: Probe, wiring: Wiring, folder: Path) -> None:
@@ -53,11 +55,13 @@ class Console:
         """Let the replies that are being held back go."""
         self._closed.set()
         for thread in self._delayed:
-            thread.join(0.1)
+            thread.join(_SILENCE)
 
-    def _delay(self) -> None:
+    def _delay(self) -> NoReturn:
         self._delayed.append(threading.current_thread())
-        self._closed.wait(self.wiring.lateness)
+        self._leap()
+        self._closed.wait(_SILENCE)
+        raise TimeoutError(errno.ETIMEDOUT, "the reply came too late")
 
     def version(self) -> str:
         return "\ufffd?" if self._visit("connect") == "garble" else self.wiring.version
@@ -127,10 +131,10 @@ class Console:
         twin.outputs_on = True
         if fault == "drop":
             raise ConnectionResetError(errno.ECONNRESET, "the connection was lost")
+        if fault == "slow":
+            self._delay()
         if fault:
             self._leap()
-            if fault == "slow":
-                self._delay()
             return
         try:
             with self._timeless():

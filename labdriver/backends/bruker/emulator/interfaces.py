@@ -10,6 +10,7 @@ from typing import Any
 
 from labdriver.backends.bruker.emulator.console import Console
 
+_ENDING = 5.0
 _SCRIPT = Path(__file__).parents[1] / "topspin" / "labdriver_exchange.py"
 
 
@@ -72,4 +73,4 @@ def serving(console: Console, folder: Path) -> Iterator[Path]:
         yield folder
     finally:
         (folder / "quit").touch()
-        thread.join(console.wiring.lateness)
+        thread.join(_ENDING)

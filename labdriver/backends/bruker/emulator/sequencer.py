@@ -39,7 +39,6 @@ class Wiring:
         parameter_sets: The nuclei that each puts on f1, f2 and f3.
         rabi_at_one_watt: In Hz, by nucleus.
         phase_sense: 1 if a rising phase turns the way that a spin above the transmitter does.
-        lateness: The seconds that a slow reply takes.
     """
 
     version: str
@@ -49,7 +48,6 @@ class Wiring:
     limits: Limits
     phase_sense: int
     shape_phase_sense: int
-    lateness: float
 
 
 class Sequencer:
