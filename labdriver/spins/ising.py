@@ -216,7 +216,9 @@ class Ising:
         paulis = PAULI[[1 + AXES.index(axis) for axis in factors.values()]]
         seen = self.after[sites].conj().swapaxes(1, 2) @ paulis @ self.after[sites]
         rows = np.array([self.couplings.row(q) for q in sites])
-        near = np.union1d(np.flatnonzero(rows.any(axis=0)), sites)
+        involved = np.asarray(rows.any(axis=0))
+        involved[sites] = True
+        near = np.flatnonzero(involved)
         own = np.searchsorted(near, sites)
         z, plus = self._start
 
