@@ -19,6 +19,7 @@ from labdriver.errors import InputError
 from labdriver.schemes.columns import ALL_LISTED, Columns, spectral_bound
 from labdriver.schemes.demands import Demands
 from labdriver.schemes.draft import Draft
+from labdriver.schemes.forests import forest_draft
 from labdriver.schemes.frames import Codes
 from labdriver.schemes.ordering import with_few_pulses
 from labdriver.schemes.selection import Selection, tie_rows
@@ -29,6 +30,9 @@ from labdriver.spins.terms import Term
 
 MAX_TERMS = 1500
 """The most constraints in one linear program: 54 fully coupled qubits (zz) or 18 (general)."""
+
+# On a sparse graph with more terms, column generation takes minutes and gains little on forests.
+_MOST_SPARSE_TERMS = 300
 
 
 def least_time_draft(demands: Demands, shortest: float) -> Draft:
@@ -60,8 +64,9 @@ def _best(demands: Demands, floor: Fraction) -> Draft | None:
     bound = max([spectral_bound(demands), *(draft.lower_bound or 0 for draft in structured)])
     drafts = [draft for draft in structured if min(draft.weights) >= floor]
     settled = any(draft.overhead <= bound * (1 + 1e-9) for draft in drafts)
+    most_terms = _MOST_SPARSE_TERMS if _forests(demands, floor) else MAX_TERMS
     # A small program is worth solving even then, as it may need fewer intervals.
-    if len(demands.terms) <= MAX_TERMS and (not settled or Columns(demands).bits <= 8):
+    if len(demands.terms) <= most_terms and (not settled or Columns(demands).bits <= 8):
         program = _program(demands)
         bound = max(bound, program.lower_bound)
         if (solved := _solution(demands, program, floor)) is not None:
@@ -83,14 +88,23 @@ def _structured(demands: Demands, floor: Fraction) -> Iterator[Draft]:
     has_idle = len(active) < demands.qubits
     if has_idle:
         yield from _with_idle_qubits(demands, active, floor)
+    if forests := _forests(demands, floor):
+        yield forests
     classes, smaller = demands.folded()
-    if smaller.qubits == demands.qubits:
+    if smaller.qubits == demands.qubits or (forests and smaller.qubits > ALL_LISTED):
         return
     # With idle qubits the least time is known by now, and only fewer intervals are worth a look.
     if (draft := _universal(smaller) if has_idle else _best(smaller, floor)) is not None:
         name = f"{draft.construction}, on {smaller.qubits} classes of qubits"
         # Sharing frames is a restriction, so the smaller program's bound does not carry over.
         yield replace(draft.with_rows(classes), construction=name, lower_bound=None)
+
+
+@lru_cache(maxsize=4)
+def _forests(demands: Demands, floor: Fraction) -> Draft | None:
+    """Square waves, where they suit the graph and the pulses and not all frames can be listed."""
+    draft = forest_draft(demands) if demands.qubits > ALL_LISTED else None
+    return draft if draft and min(draft.weights) >= floor else None
 
 
 def _with_idle_qubits(demands: Demands, active: list[int], floor: Fraction) -> Iterator[Draft]:

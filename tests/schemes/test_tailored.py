@@ -290,3 +290,21 @@ def test_a_program_that_is_too_large_is_refused():
     system = complete(60)
     with pytest.raises(InputError, match="limit is 1500"):
         design(random_target(system), system)
+
+
+@pytest.mark.parametrize(
+    ("edges", "local", "most"),
+    [(list(pairwise(range(200))), False, 1), (lattice(11), False, 2), (lattice(11), True, 6)],
+)
+def test_any_target_on_a_large_sparse_graph(edges, local, most):
+    system = graph(edges, local=local)
+    request = random_target(system)
+    scheme = design(request, system)
+    weights, sz = np.array(scheme.weights, float), scheme.sz
+    for term, wanted in request.target.items():
+        signs = sz[[system.index[qubit] for qubit in term.qubits]].prod(axis=0)
+        assert 10 * signs @ weights == pytest.approx(wanted, abs=1e-9)
+    assert local or np.abs(sz @ weights).max() < 1e-12
+    largest = max(map(abs, request.target.values())) / 10
+    assert scheme.overhead <= most * largest * (1 + 1e-9)
+    assert scheme.pulse_count < 12 * most * len(system.names)
