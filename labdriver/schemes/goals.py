@@ -21,6 +21,7 @@ MAX_QUBITS: dict[Model, int] = {"zz": 10_000, "general": 3_000}
 
 _REMOVED, _KEPT, _REVERSED = Fraction(0), Fraction(1), Fraction(-1)
 _TOLERANCE = Fraction(1, 10**9)
+_FLOAT_NOISE = Fraction(1, 10**14)
 _TASK_OF_OPTION = {
     "terms": "select",
     "pairs": "select",
@@ -89,14 +90,15 @@ def universal_goal(request: Request, system: SpinSystem, kept: Mapping[Term, Key
 
 def tailored_goal(request: Request, system: SpinSystem, kept: Mapping[Term, Key]) -> Goal:
     """A goal for the terms that the system has."""
-    asked = dict.fromkeys(kept, _KEPT)
+    ratios = {}
     for term, wanted in request.target.items():
         key = ("target", str(term))
         _check_term(term, system, key)
         _check_present(term, system, key)
         if not isfinite(wanted):
             raise InputError(f"{wanted} is not allowed; use a finite frequency", key)
-        asked[term] = Fraction(str(wanted)) / Fraction(str(system.terms[term]))
+        ratios[term] = Fraction(str(wanted)) / Fraction(str(system.terms[term]))
+    asked = dict.fromkeys(kept, _KEPT) | _without_float_noise(ratios)
 
     default = _REVERSED if request.task == "reverse" else _REMOVED
     factors, ignored = {}, {}
@@ -121,6 +123,22 @@ def tailored_goal(request: Request, system: SpinSystem, kept: Mapping[Term, Key]
         tolerance=tolerance,
         remark=remark,
     )
+
+
+def _without_float_noise(ratios: Mapping[Term, Fraction]) -> dict[Term, Fraction]:
+    """Give ratios that differ only in a float's last digits the simplest value among them.
+
+    A target computed as 0.3 times each coefficient then has one factor, which solvers can use.
+    """
+    groups: list[list[Fraction]] = []
+    for ratio in sorted(set(ratios.values())):
+        if not groups or ratio - groups[-1][0] > _FLOAT_NOISE * abs(ratio):
+            groups.append([])
+        groups[-1].append(ratio)
+    simplest = {}
+    for group in groups:
+        simplest |= dict.fromkeys(group, min(group, key=lambda ratio: ratio.denominator))
+    return {term: simplest[ratio] for term, ratio in ratios.items()}
 
 
 def _local_terms(qubits: tuple[str, ...], model: Model) -> Iterator[Term]:

@@ -308,3 +308,11 @@ def test_any_target_on_a_large_sparse_graph(edges, local, most):
     largest = max(map(abs, request.target.values())) / 10
     assert scheme.overhead <= most * largest * (1 + 1e-9)
     assert scheme.pulse_count < 12 * most * len(system.names)
+
+
+def test_a_target_computed_in_floating_point_has_one_factor():
+    chain, rng = graph(pairwise(range(200)), "general"), np.random.default_rng(0)
+    system = replace(chain, terms={term: rng.uniform(20, 100) for term in chain.terms})
+    target = {term: -0.3 * coefficient for term, coefficient in system.terms.items()}
+    scheme = design(Request("engineer", target=target), system)
+    assert (float(scheme.overhead), scheme.intervals) == (pytest.approx(0.9), 3)
