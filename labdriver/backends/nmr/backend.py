@@ -85,6 +85,10 @@ class NmrProgram(Program):
     def notes(self) -> tuple[str, ...]:
         return self.experiment.notes
 
+    @property
+    def frames(self) -> Mapping[str, float]:
+        return self.experiment.shot.frames
+
 
 ProfileT = TypeVar("ProfileT", bound=NmrProfile)
 ProgramT = TypeVar("ProgramT", bound=NmrProgram)
