@@ -67,9 +67,8 @@ def kept_terms(request: Request, system: SpinSystem) -> dict[Term, Key]:
     """The terms that a selection keeps, each with its place in the request."""
     kept: dict[Term, Key] = {}
     for place, term in enumerate(request.terms):
-        _check_term(term, system, ("terms", place))
-        if is_tailored(request):
-            _check_present(term, system, ("terms", place))
+        check = _check_present if is_tailored(request) else _check_term
+        check(term, system, ("terms", place))
         kept.setdefault(term, ("terms", place))
     for place, pair in enumerate(request.pairs):
         for term in _terms_of_pair(pair, request, system, ("pairs", place)):
@@ -93,7 +92,6 @@ def tailored_goal(request: Request, system: SpinSystem, kept: Mapping[Term, Key]
     ratios = {}
     for term, wanted in request.target.items():
         key = ("target", str(term))
-        _check_term(term, system, key)
         _check_present(term, system, key)
         if not isfinite(wanted):
             raise InputError(f"{wanted} is not allowed; use a finite frequency", key)
@@ -198,8 +196,10 @@ def _check_term(term: Term, system: SpinSystem, key: Key) -> None:
 
 
 def _check_present(term: Term, system: SpinSystem, key: Key) -> None:
+    _check_names(term.qubits, system, key)
     if not system.terms.get(term):
         raise InputError(
             f"the system has no term '{term}'; pulses can rescale its terms but not make new ones",
             key,
         )
+    _check_term(term, system, key)

@@ -274,6 +274,7 @@ def test_a_system_without_terms():
             "finite",
         ),
         (Request("engineer"), ("target",), "needs a target"),
+        (select("q0.x*q1.x"), ("terms", 0), r"no term 'q0.x\*q1.x'"),
         (select("q0.z*q1.z", "q1.z"), ("terms", 1), "no term 'q1.z'"),
         (select(pairs=(("q0", "q2"),)), ("pairs", 0), "no coupling between q0 and q2"),
         (Request("decouple", threshold=1), ("threshold",), "tailored"),
