@@ -39,7 +39,7 @@ def _coloured(request: Request, names: Sequence[str], goal: Goal, demands: Deman
 
     An Eulerian selection leaves its kept qubits unpulsed, and they take no colour.
     """
-    kept = {term: ("terms",) for term, factor in goal.factors.items() if factor}
+    kept = [term for term, factor in goal.factors.items() if factor and term not in goal.ignored]
     still = {qubit for term in kept for qubit in term.qubits}
     pulsed = [i for i, name in enumerate(names) if name not in still]
     colours = demands.among(pulsed).colours() if pulsed else []

@@ -317,3 +317,9 @@ def test_a_target_computed_in_floating_point_has_one_factor():
     target = {term: -0.3 * coefficient for term, coefficient in system.terms.items()}
     scheme = design(Request("engineer", target=target), system)
     assert (float(scheme.overhead), scheme.intervals) == (pytest.approx(0.9), 3)
+
+
+def test_a_threshold_above_every_coupling_leaves_one_colour():
+    scheme = design(replace(REVERSE, threshold=20), complete(3))
+    assert scheme.frames == ("I",) * 3
+    assert scheme.construction.endswith("on 1 colour")
