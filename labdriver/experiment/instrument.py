@@ -41,8 +41,8 @@ class ProtocolInstrument(Instrument):
 
     `duration` and `cycles` can be set, as can `angle` if the protocol sweeps it, and the errors of
     a simulated sample. Each observable is a parameter, such as `A_y_B_z` for A.y*B.z, with
-    `A_y_B_z_target` beside it. Observables in one basis share a shot, but no value is given
-    twice. The protocol's own `sweep` supplies only starting values.
+    `A_y_B_z_target` beside it. Every reading plays a shot of its own, since anything else
+    in the lab may have changed since the last. The protocol's `sweep` gives only starting values.
 
     Args:
         protocol: A loaded protocol, its path, or a mapping with its keys.
@@ -67,7 +67,6 @@ class ProtocolInstrument(Instrument):
         super().__init__(name, **kwargs)
         self.metadata.update(protocol=plan.protocol.resolved(), simulated=not hardware)
         self._settings = dict(plan.settings(0))
-        self._unread: dict[Term, float] = {}
         self._shots = 0
         self._add_settings(hardware)
         self._add_observables()
@@ -113,22 +112,19 @@ class ProtocolInstrument(Instrument):
         ):
             raise InputError("every step has its own duration, so this one would change nothing")
         self._settings[key] = round(value) if key == "cycles" else float(value)
-        self._unread.clear()
 
     def _measure(self, term: Term) -> float:
-        if term not in self._unread:
-            readouts = enumerate(self._plan.readouts)
-            number = next(number for number, readout in readouts if term in readout.observables)
-            sequence = self._plan.sequence(self._settings)
-            self._shots += 1
-            try:
-                with interruptible():
-                    shot = self._bench.shot(sequence, self._settings, self._shots, number)
-            except BaseException as error:
-                self._bench.switch_off(error)
-                raise
-            self._unread.update(shot.values)
-        return float(self._unread.pop(term))
+        readouts = enumerate(self._plan.readouts)
+        number = next(number for number, readout in readouts if term in readout.observables)
+        sequence = self._plan.sequence(self._settings)
+        self._shots += 1
+        try:
+            with interruptible():
+                shot = self._bench.shot(sequence, self._settings, self._shots, number)
+        except BaseException as error:
+            self._bench.switch_off(error)
+            raise
+        return float(shot.values[term])
 
     def _target(self, term: Term) -> float:
         values = self._bench.target(self._plan.sequence(self._settings))

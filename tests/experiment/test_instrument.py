@@ -32,14 +32,14 @@ def test_dond_sweeps_duration_and_cycles(tmp_path, monkeypatch):
     assert data["ions_A_x_target"]["ions_A_x_target"] == pytest.approx(expected)
 
 
-def test_a_basis_is_played_once_for_all_its_values_and_never_for_a_snapshot():
+def test_every_reading_plays_a_shot_and_a_snapshot_none():
     with closing(labdriver.ProtocolInstrument("ions", protocol(shots=1000, seed=1))) as ions:
         ions.snapshot(update=True)
         assert ions._bench.twin.timeline is None
         first = ions.A_x()
         played = ions._bench.twin.timeline
         ions.C_x()
-        assert ions._bench.twin.timeline is played
+        assert ions._bench.twin.timeline is not played
         assert ions.A_x() != first
 
 
