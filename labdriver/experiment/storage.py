@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
 
@@ -151,6 +151,17 @@ def _setting_up(path: Path) -> FileLock:
     return FileLock(path.with_name(f".{path.name}.lock"), timeout=_BUSY_MILLISECONDS / 1000)
 
 
+def _uri_path(path: PurePath) -> str:
+    """What QCoDeS can put after "file:" as it is. SQLite takes no server as the URI's host.
+
+    >>> from pathlib import PureWindowsPath
+    >>> _uri_path(PureWindowsPath("C:/run #1/a.db")), _uri_path(PureWindowsPath("//nas/lab/a.db"))
+    ('C:/run%20%231/a.db', '////nas/lab/a.db')
+    """
+    text = quote(path.as_posix(), safe="/:")
+    return f"//{text}" if text.startswith("//") else text
+
+
 @contextmanager
 def open_database(place: str | Path, *, create: bool = False) -> Iterator[Database]:
     """Open a database, given as the file or as the results folder that holds it."""
@@ -159,13 +170,11 @@ def open_database(place: str | Path, *, create: bool = False) -> Iterator[Databa
         path /= DATABASE
     if not create and not path.is_file():
         raise InputError(f"there is no database at {path}")
-    # QCoDeS puts the name into a URI as it is.
-    uri_path = quote(path.resolve().as_posix(), safe="/:")
     with storage_errors(path):
         if create:
             path.parent.mkdir(parents=True, exist_ok=True)
         with _setting_up(path) if create else nullcontext():
-            connection = connect(uri_path)
+            connection = connect(_uri_path(path.resolve()))
     with closing(connection):
         # plottr may be reading.
         connection.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")
