@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path, PurePath
@@ -162,6 +163,16 @@ def _uri_path(path: PurePath) -> str:
     return f"//{text}" if text.startswith("//") else text
 
 
+def _connect(path: Path, may_be_empty: bool) -> AtomicConnection:
+    """Connect, but not to somebody else's file, into which QCoDeS would write its tables."""
+    uri_path = _uri_path(path.resolve())
+    with closing(sqlite3.connect(f"file:{uri_path}", _BUSY_MILLISECONDS / 1000, uri=True)) as plain:
+        names = {name for (name,) in plain.execute("SELECT name FROM sqlite_master")}
+    if "experiments" not in names and (names or not may_be_empty):
+        raise InputError(f"{path} is not a QCoDeS database; give a results folder")
+    return connect(uri_path)
+
+
 @contextmanager
 def open_database(place: str | Path, *, create: bool = False) -> Iterator[Database]:
     """Open a database, given as the file or as the results folder that holds it."""
@@ -174,7 +185,7 @@ def open_database(place: str | Path, *, create: bool = False) -> Iterator[Databa
         if create:
             path.parent.mkdir(parents=True, exist_ok=True)
         with _setting_up(path) if create else nullcontext():
-            connection = connect(_uri_path(path.resolve()))
+            connection = _connect(path, may_be_empty=create)
     with closing(connection):
         # plottr may be reading.
         connection.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")

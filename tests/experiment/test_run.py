@@ -2,6 +2,7 @@ import csv
 import json
 import shutil
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -184,3 +185,14 @@ def test_a_failed_write_leaves_the_old_file_and_no_fragment(tmp_path, monkeypatc
     with pytest.raises(labdriver.StorageError, match="the disk is full"):
         files.write(path, b"new")
     assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], b"old")
+
+
+@pytest.mark.parametrize("script", ["", "CREATE TABLE samples (name)"])
+def test_reading_leaves_a_file_that_is_not_a_qcodes_database_alone(tmp_path, script):
+    path = tmp_path / "mine.db"
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(script)
+    before = path.read_bytes()
+    with pytest.raises(labdriver.InputError, match="not a QCoDeS database"):
+        labdriver.report(path)
+    assert path.read_bytes() == before
