@@ -151,6 +151,12 @@ class TestResume:
             labdriver.run(self.document | change, unfinished, resume=True)
         assert len(labdriver.load_result(unfinished).points) == 2
 
+    def test_a_later_unfinished_run_of_the_same_name_is_not_in_the_way(self, unfinished):
+        with pytest.raises(KeyboardInterrupt):
+            labdriver.run(self.document | {"shots": 7}, unfinished, progress=stop_after(1))
+        with pytest.raises(KeyboardInterrupt, match="3 of 6 points are kept as run 1"):
+            labdriver.run(self.document, unfinished, resume=True, progress=stop_after(3))
+
     def test_it_refuses_a_run_that_is_still_going_on(self, unfinished):
         with (
             open_database(unfinished) as database,
