@@ -73,6 +73,17 @@ class Demands:
         }
         return self._from_mapping(len(qubits), factors)
 
+    def cluster(self, size: int) -> Demands:
+        """The demands among `size` closely coupled qubits, those of the largest factor first."""
+        ends = np.array([(term[0][0], term[-1][0]) for term in self.terms])
+        inside = np.zeros(self.qubits, bool)
+        inside[ends[np.abs(self.target).argmax()]] = True
+        while inside.sum() < size:
+            # Each term counts for the qubit at one end if the qubit at the other is inside.
+            ties = np.bincount(ends.ravel(), inside[ends[:, ::-1]].ravel(), self.qubits)
+            inside[np.where(inside, -1, ties).argmax()] = True
+        return self.among(np.flatnonzero(inside).tolist())
+
     def colours(self) -> list[int]:
         """A colour for each qubit, different for coupled ones. Colour 0 is the most used."""
         import networkx as nx

@@ -33,6 +33,8 @@ MAX_TERMS = 1500
 
 # On a sparse graph with more terms, column generation takes minutes and gains little on forests.
 _MOST_SPARSE_TERMS = 300
+# A program over 2^8 columns takes milliseconds.
+_SMALL_BITS = 8
 
 
 def least_time_draft(demands: Demands, shortest: float) -> Draft:
@@ -61,12 +63,13 @@ def least_time_draft(demands: Demands, shortest: float) -> Draft:
 def _best(demands: Demands, floor: Fraction) -> Draft | None:
     """The fastest of the structured schemes and the program's. Fewer intervals break a tie."""
     structured = list(_structured(demands, floor))
-    bound = max([spectral_bound(demands), *(draft.lower_bound or 0 for draft in structured)])
+    bounds = [spectral_bound(demands), _cluster_bound(demands)]
+    bound = max([*bounds, *(draft.lower_bound or 0 for draft in structured)])
     drafts = [draft for draft in structured if min(draft.weights) >= floor]
     settled = any(draft.overhead <= bound * (1 + 1e-9) for draft in drafts)
     most_terms = _MOST_SPARSE_TERMS if _forests(demands, floor) else MAX_TERMS
     # A small program is worth solving even then, as it may need fewer intervals.
-    if len(demands.terms) <= most_terms and (not settled or Columns(demands).bits <= 8):
+    if len(demands.terms) <= most_terms and (not settled or Columns(demands).bits <= _SMALL_BITS):
         program = _program(demands)
         bound = max(bound, program.lower_bound)
         if (solved := _solution(demands, program, floor)) is not None:
@@ -76,6 +79,12 @@ def _best(demands: Demands, floor: Fraction) -> Draft | None:
     fastest = min(draft.overhead for draft in drafts) * (1 + 1e-9)
     best = min((d for d in drafts if d.overhead <= fastest), key=lambda d: len(d.weights))
     return replace(best, lower_bound=min(float(f"{bound:.12g}"), float(best.overhead)))
+
+
+def _cluster_bound(demands: Demands) -> float:
+    """No scheme is faster than the best for a few of its qubits alone."""
+    size = _SMALL_BITS if demands.model == "zz" else _SMALL_BITS // 2
+    return _program(demands.cluster(size)).lower_bound if demands.qubits > size else 0.0
 
 
 def _structured(demands: Demands, floor: Fraction) -> Iterator[Draft]:

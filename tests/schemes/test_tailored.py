@@ -323,3 +323,11 @@ def test_a_threshold_above_every_coupling_leaves_one_colour():
     scheme = design(replace(REVERSE, threshold=20), complete(3))
     assert scheme.frames == ("I",) * 3
     assert scheme.construction.endswith("on 1 colour")
+
+
+def test_a_few_qubits_bound_the_time_of_a_long_chain():
+    chain = graph(pairwise(range(200)), "general")
+    terms = {t: f for t, f in chain.terms.items() if t.factors[0][1] == t.factors[1][1]}
+    scheme = design(REVERSE, replace(chain, terms=terms | {Term.parse("q7.z"): 5.0}))
+    assert scheme.overhead == 3
+    assert scheme.lower_bound == pytest.approx(3)
