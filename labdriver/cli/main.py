@@ -5,17 +5,19 @@ from __future__ import annotations
 import io
 import logging
 import os
+import signal
 import sys
 import warnings
 from typing import Any, NoReturn
 
-from labdriver.cli.printing import warn
 from labdriver.errors import InputError, LabdriverError
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def main() -> NoReturn:
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe may have no µ or ±
@@ -59,4 +61,6 @@ def _say(message: str, error: BaseException | None) -> None:
 
 
 def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
+    from labdriver.cli.printing import warn  # late, like all that Ctrl-C may land in
+
     warn(str(message))

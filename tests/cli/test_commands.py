@@ -161,3 +161,15 @@ def test_a_run_ended_by_a_signal_keeps_its_points_and_resumes(cli, name, status)
     points = labdriver.load_result().points
     assert points[: len(kept)] == kept
     assert [point.settings["duration"] for point in points] == durations
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_signal_during_start_up_is_an_interruption(name):
+    script = (
+        "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "sys.addaudithook(lambda event, arguments: event == 'import' and "
+        f"arguments[0] == 'labdriver.inputs.units' and signal.raise_signal(signal.{name}));"
+        "from labdriver.cli.main import main; main()"
+    )
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (130, "interrupted\n")
