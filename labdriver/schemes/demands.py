@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from labdriver.schemes.frames import Codes, Product, Signs, row_pairs, sign_rows
 from labdriver.schemes.goal import Goal
+from labdriver.schemes.universal import Preference
 from labdriver.spins.system import Model
 
 # networkx's DSATUR takes time n², so larger graphs get only its quick strategies.
@@ -20,26 +21,32 @@ _LARGEST_DSATUR = 300
 
 @dataclass(frozen=True)
 class Demands:
-    """Σₐ wₐ · (the sign of `terms[k]` in interval a) = `factors[k]`, for every k."""
+    """Σₐ wₐ · (the sign of `terms[k]` in interval a) = `factors[k]`, for every k.
+
+    Attributes:
+        prefer: What to have fewest of, among schemes that take the same time.
+    """
 
     qubits: int
     terms: tuple[Product, ...]
     factors: tuple[Fraction, ...]
+    prefer: Preference = "intervals"
 
     @classmethod
-    def of(cls, names: Sequence[str], goal: Goal) -> Demands:
+    def of(cls, names: Sequence[str], goal: Goal, prefer: Preference) -> Demands:
         index = {name: i for i, name in enumerate(names)}
         factors = {
             tuple(sorted((index[qubit], axis) for qubit, axis in term.factors)): factor
             for term, factor in goal.factors.items()
             if term not in goal.ignored
         }
-        return cls._from_mapping(len(names), factors)
+        return cls(0, (), (), prefer)._with(len(names), factors)
 
-    @classmethod
-    def _from_mapping(cls, qubits: int, factors: dict[Product, Fraction]) -> Demands:
-        terms = sorted(factors)
-        return cls(qubits, tuple(terms), tuple(factors[term] for term in terms))
+    def _with(self, qubits: int, factors: dict[Product, Fraction]) -> Demands:
+        terms = tuple(sorted(factors))
+        return replace(
+            self, qubits=qubits, terms=terms, factors=tuple(map(factors.__getitem__, terms))
+        )
 
     @cached_property
     def model(self) -> Model:
@@ -71,7 +78,7 @@ class Demands:
             for term, factor in zip(self.terms, self.factors, strict=True)
             if all(qubit in number for qubit, _ in term)
         }
-        return self._from_mapping(len(qubits), factors)
+        return self._with(len(qubits), factors)
 
     def cluster(self, size: int) -> Demands:
         """The demands among `size` closely coupled qubits, those of the largest factor first."""
@@ -125,4 +132,4 @@ class Demands:
             recorded |= asked
             classes = max(classes, label[qubit] + 1)
         settled = {term: factor for term, factor in recorded.items() if term[0][0] >= 0}
-        return label, self._from_mapping(classes, settled)
+        return label, self._with(classes, settled)

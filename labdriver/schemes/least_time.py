@@ -61,7 +61,7 @@ def least_time_draft(demands: Demands, shortest: float) -> Draft:
 
 @lru_cache(maxsize=256)
 def _best(demands: Demands, floor: Fraction) -> Draft | None:
-    """The fastest of the structured schemes and the program's. Fewer intervals break a tie."""
+    """The fastest of the structured schemes and the program's. The preference breaks a tie."""
     structured = list(_structured(demands, floor))
     bounds = [spectral_bound(demands), _cluster_bound(demands)]
     bound = max([*bounds, *(draft.lower_bound or 0 for draft in structured)])
@@ -77,7 +77,10 @@ def _best(demands: Demands, floor: Fraction) -> Draft | None:
     if not drafts:
         return None
     fastest = min(draft.overhead for draft in drafts) * (1 + 1e-9)
-    best = min((d for d in drafts if d.overhead <= fastest), key=lambda d: len(d.weights))
+    best = min(
+        (draft for draft in drafts if draft.overhead <= fastest),
+        key=lambda draft: draft.pulse_count if demands.prefer == "pulses" else len(draft.weights),
+    )
     return replace(best, lower_bound=min(float(f"{bound:.12g}"), float(best.overhead)))
 
 
@@ -123,7 +126,7 @@ def _with_idle_qubits(demands: Demands, active: list[int], floor: Fraction) -> I
     """
     idle = sorted(set(range(demands.qubits)) - set(active))
     colours = demands.among(idle).colours()
-    inner = universal_cycle(_names(max(colours) + 1), demands.model, Selection())
+    inner = universal_cycle(_names(max(colours) + 1), demands.model, Selection(), demands.prefer)
     length = len(inner.weights)
     outer = _best(demands.among(active), floor * length)
     if outer is None:
@@ -157,7 +160,7 @@ def _universal(demands: Demands) -> Draft | None:
         kept = {Term(tuple((names[q], axis) for q, axis in term)): () for term in wanted}
         with suppress(InputError):  # The terms overlap.
             selection = tie_rows(names, demands.model, kept, ignore_local)
-            draft = universal_cycle(names, demands.model, selection)
+            draft = universal_cycle(names, demands.model, selection, demands.prefer)
         if draft is not None and value < 0:
             # Negate one factor of each term. That fails where terms share a qubit.
             flips = np.zeros((demands.qubits, 1), np.uint8)

@@ -21,7 +21,7 @@ from labdriver.schemes.universal import universal_cycle
 def tailored_draft(request: Request, names: Sequence[str], goal: Goal, shortest: float) -> Draft:
     if not isfinite(shortest) and request.task != "decouple":
         raise InputError("the duration is too short for any pulses; make it longer", ("duration",))
-    demands = Demands.of(names, goal)
+    demands = Demands.of(names, goal, request.prefer)
     if any(demands.factors) and not request.eulerian:
         # Decoupling does without SciPy, which takes longer to import than a lattice to colour.
         from labdriver.schemes.least_time import least_time_draft

@@ -331,3 +331,11 @@ def test_a_few_qubits_bound_the_time_of_a_long_chain():
     scheme = design(REVERSE, replace(chain, terms=terms | {Term.parse("q7.z"): 5.0}))
     assert scheme.overhead == 3
     assert scheme.lower_bound == pytest.approx(3)
+
+
+def test_a_tailored_selection_can_prefer_pulses():
+    system = complete(23, "general")
+    plain, sparse = (design(select("q0.z*q1.x", prefer=p), system) for p in ("intervals", "pulses"))
+    assert plain.overhead == sparse.overhead == 1
+    assert plain.intervals < sparse.intervals
+    assert plain.pulse_count > sparse.pulse_count
