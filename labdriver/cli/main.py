@@ -23,6 +23,9 @@ def main() -> NoReturn:
             stream.reconfigure(errors="replace")  # a Windows pipe may have no µ or ±
     # Drivers log the exceptions that we report, with their tracebacks.
     logging.getLogger().addHandler(logging.NullHandler())
+    heartbeat = logging.getLogger("labdriver.experiment.heartbeat")
+    heartbeat.addHandler(logging.StreamHandler())
+    heartbeat.setLevel(logging.INFO)
     warnings.showwarning = _show_warning
     sys.exit(status_of(sys.argv[1:]))
 

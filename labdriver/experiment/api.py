@@ -18,6 +18,7 @@ from labdriver.errors import InputError, LabdriverWarning
 from labdriver.experiment.bench import check_faults, check_mode
 from labdriver.experiment.checks import Checked, check_plan
 from labdriver.experiment.files import write
+from labdriver.experiment.heartbeat import heartbeat
 from labdriver.experiment.plan import Plan, Settings
 from labdriver.experiment.results import Result
 from labdriver.pulses.sequence import Sequence
@@ -55,7 +56,8 @@ def pulse_table(
     """The timed pulses of one sweep point in one readout basis, both counted from 1."""
     plan = plan_of(protocol, instrument)
     _check_number("readout", readout, len(plan.readouts))
-    return plan.table(_sequence(plan, point), plan.readouts[readout - 1])
+    with heartbeat(lambda: "compiling"):
+        return plan.table(_sequence(plan, point), plan.readouts[readout - 1])
 
 
 def export(
@@ -70,8 +72,9 @@ def export(
     Those of the first readout basis go into `out`, further ones into `out`/readout-2 and so on.
     """
     plan = plan_of(protocol, instrument)
-    sequence = _sequence(plan, point)
-    programs = [plan.compile(sequence, readout).program for readout in plan.readouts]
+    with heartbeat(lambda: "compiling"):
+        sequence = _sequence(plan, point)
+        programs = [plan.compile(sequence, readout).program for readout in plan.readouts]
     for note in dict.fromkeys([*plan.backend.warnings, *(n for p in programs for n in p.notes)]):
         warnings.warn(note, LabdriverWarning, stacklevel=2)
     paths = []

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 from labdriver.errors import InputError, Key, Problem
+from labdriver.experiment.heartbeat import heartbeat
 from labdriver.experiment.plan import SAMPLE_SETTINGS, Plan, Settings, describe
 from labdriver.inputs.units import format_quantity
 from labdriver.pulses.sequence import Evolution, Sequence
@@ -47,24 +50,24 @@ def check_plan(plan: Plan) -> Checked:
     """Compile every point. Raises one InputError with each distinct problem."""
     findings = _Findings()
     # Points that differ only in the sample's errors play the same programs.
-    distinct = {
-        tuple(item for item in plan.settings(index).items() if item[0] not in SAMPLE_SETTINGS)
-        for index in range(len(plan))
+    axes = {
+        key: sorted(set(values))
+        for key, values in plan.protocol.sweep.items()
+        if key not in SAMPLE_SETTINGS
     }
+    distinct, done = math.prod(map(len, axes.values())), 0
+    fixed = {"duration": plan.settings(0)["duration"]}
     readouts = plan.readouts
-    for items in sorted(distinct):
-        settings = dict(items)
-        try:
-            sequence = plan.sequence(settings)
-            findings.estimate(plan, sequence, settings)
-            for readout in readouts:
-                compiled = plan.compile(sequence, readout)
-                findings.rounding = max(findings.rounding, compiled.table.rounding)
-                findings.note(compiled.program.notes)
-        except InputError as error:
-            findings.fail(error, settings if len(distinct) > 1 else None)
-            if findings.failures >= _MOST_FAILURES:
-                break
+    with heartbeat(lambda: f"checking point {done + 1:,} of {distinct:,}"):
+        for values in itertools.product(*axes.values()):
+            settings = fixed | dict(zip(axes, values, strict=True))
+            try:
+                findings.examine(plan, settings)
+            except InputError as error:
+                findings.fail(error, settings if distinct > 1 else None)
+                if findings.failures >= _MOST_FAILURES:
+                    break
+            done += 1
     if findings.failures:
         raise InputError(findings.problems())
     steps = plan.sequence(plan.settings(0)).steps
@@ -83,6 +86,14 @@ class _Findings:
         self._notes: dict[str, None] = {}
         self._more_notes = False
         self._inaccurate: dict[int, tuple[float, str]] = {}
+
+    def examine(self, plan: Plan, settings: Settings) -> None:
+        sequence = plan.sequence(settings)
+        self.estimate(plan, sequence, settings)
+        for readout in plan.readouts:
+            compiled = plan.compile(sequence, readout)
+            self.rounding = max(self.rounding, compiled.table.rounding)
+            self.note(compiled.program.notes)
 
     def fail(self, error: InputError, settings: Settings | None) -> None:
         self.failures += 1

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -173,3 +174,17 @@ def test_a_signal_during_start_up_is_an_interruption(name):
     )
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (ended.returncode, ended.stderr) == (130, "interrupted\n")
+
+
+def test_a_long_check_says_how_far_it_has_come(cli):
+    document = protocol(sweep={"duration": {"start": 1e-3, "stop": 1, "points": 100_000}})
+    Path("long.yaml").write_text(yaml.safe_dump(document), encoding="utf-8")
+    script = (
+        "from labdriver.experiment import heartbeat; heartbeat._FIRST_SECONDS = 0.01;"
+        "from labdriver.cli.main import main; main()"
+    )
+    command = [sys.executable, "-c", script, "check", "long.yaml"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as check:
+        line = check.stderr.readline()
+        check.kill()
+    assert re.search(r"still checking point \d+ of 100,000", line)
