@@ -10,7 +10,7 @@ from pathlib import Path
 
 from labdriver.backends.base import Backend, Measurement, Program, Session
 from labdriver.backends.profile import Profile
-from labdriver.backends.projective import along_z, from_bits, refuse_thermal_shots
+from labdriver.backends.projective import along_z, check_simulated_shots, from_bits
 from labdriver.backends.twin import Twin
 from labdriver.errors import InputError
 from labdriver.pulses.rules import PulseRules
@@ -60,7 +60,7 @@ class IdealBackend(Backend[Profile, IdealProgram]):
         return IdealProgram(table, shots)
 
     def check_simulation(self, imperfections: Imperfections, shots: int | None) -> None:
-        refuse_thermal_shots(self.system, shots)
+        check_simulated_shots(self.system, shots)
         check_size(self.system, driven=False, imperfections=imperfections)
 
     def addresses(self, shots: int | None) -> tuple[str, ...]:

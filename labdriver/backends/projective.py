@@ -12,6 +12,8 @@ from labdriver.errors import InputError
 from labdriver.spins.system import SpinSystem
 from labdriver.spins.terms import Term
 
+_MOST_BITS = 30_000_000  # each takes up to 30 bytes on its way through the detector
+
 
 def along_z(term: Term) -> Term:
     """What an observable has become after its readout rotations."""
@@ -46,8 +48,17 @@ def from_populations(
     return values
 
 
-def refuse_thermal_shots(system: SpinSystem, shots: int | None) -> None:
-    if shots is not None and system.initial == "thermal":
+def check_simulated_shots(system: SpinSystem, shots: int | None) -> None:
+    if shots is None:
+        return
+    most = _MOST_BITS // len(system.qubits)
+    if shots > most:
+        raise InputError(
+            f"{shots:,} shots are too many to draw one by one; for these qubits use up to "
+            f"{most:,}, or leave out shots to get exact values",
+            ("shots",),
+        )
+    if system.initial == "thermal":
         raise InputError(
             "single shots cannot be drawn from a thermal start, which is a deviation from the "
             "mixed state; leave out shots, or use `initial: ground`",

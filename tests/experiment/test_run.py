@@ -202,3 +202,9 @@ def test_reading_leaves_a_file_that_is_not_a_qcodes_database_alone(tmp_path, scr
     with pytest.raises(labdriver.InputError, match="not a QCoDeS database"):
         labdriver.report(path)
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("instrument", ["ideal", "awg5208-ions"])
+def test_more_simulated_shots_than_memory_holds_are_refused(tmp_path, instrument):
+    with pytest.raises(labdriver.InputError, match=r"shots: .* up to 10,000,000"):
+        labdriver.run(protocol(instrument=instrument, shots=10_000_001), tmp_path)

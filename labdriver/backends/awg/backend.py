@@ -19,7 +19,7 @@ from labdriver.backends.awg.session import AwgProgram, AwgSession, Player
 from labdriver.backends.awg.shot import Shot, correction
 from labdriver.backends.base import Backend, Program
 from labdriver.backends.profile import wired_qubits
-from labdriver.backends.projective import refuse_thermal_shots
+from labdriver.backends.projective import check_simulated_shots
 from labdriver.backends.twin import Twin
 from labdriver.errors import InputError, Key, Problem
 from labdriver.inputs.units import format_quantity
@@ -121,7 +121,7 @@ class AwgBackend(Backend[AwgProfileT, AwgProgram[CodeT]]):
         return AwgProgram(self.encode(shot), shots, period, ahead)
 
     def check_simulation(self, imperfections: Imperfections, shots: int | None) -> None:
-        refuse_thermal_shots(self.system, shots)
+        check_simulated_shots(self.system, shots)
         super().check_simulation(imperfections, shots)
 
     def addresses(self, shots: int | None) -> tuple[str, ...]:
