@@ -10,7 +10,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from labdriver.errors import StorageError
+from labdriver.errors import InputError, StorageError
+
+
+def output_folder(given: str | Path) -> Path:
+    """The folder that the user means. Neither Python nor cmd.exe expands a leading ~."""
+    folder = Path(os.path.expanduser(given))  # noqa: PTH111 - pathlib's raises on "~draft"
+    with storage_errors(folder):
+        for part in (folder, *folder.parents):
+            if part.is_file():
+                raise InputError(f"{part} is a file, and a folder is needed")
+    return folder
 
 
 @contextmanager
