@@ -16,7 +16,7 @@ from qcodes.station import Station
 
 from labdriver.backends.base import Spectrum
 from labdriver.backends.faults import Fault
-from labdriver.errors import InputError, LabdriverError
+from labdriver.errors import InputError
 from labdriver.experiment.bench import Bench, Measured, open_bench
 from labdriver.experiment.checks import Checked
 from labdriver.experiment.columns import layout_of
@@ -49,19 +49,20 @@ class Options:
 
 def run_plan(plan: Plan, checked: Checked, options: Options) -> Result:
     with interruptible(), open_database(options.out, create=not options.resume) as database:
-        with ExitStack() as stack:
-            sweep = _Sweep(plan, checked, options, database, stack)
-            try:
+        stack = ExitStack()
+        sweep = _Sweep(plan, checked, options, database, stack)
+        try:
+            with stack:
                 sweep.measure()
-            except (LabdriverError, KeyboardInterrupt) as error:
-                if sweep.stored is not None:
-                    error.add_note(
-                        f"{len(sweep.stored)} of {len(plan)} points are kept as run "
-                        f"{sweep.stored.dataset.run_id} in {database.path}; --resume completes it"
-                    )
-                raise
-        assert sweep.stored is not None
-        return replace(sweep.stored.result(), report=write_report(sweep.stored))
+            assert sweep.stored is not None
+            return replace(sweep.stored.result(), report=write_report(sweep.stored))
+        except BaseException as error:
+            if sweep.stored is not None:
+                error.add_note(
+                    f"{len(sweep.stored)} of {len(plan)} points are kept as run "
+                    f"{sweep.stored.dataset.run_id} in {database.path}; --resume completes it"
+                )
+            raise
 
 
 class _Sweep:

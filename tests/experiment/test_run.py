@@ -208,3 +208,15 @@ def test_reading_leaves_a_file_that_is_not_a_qcodes_database_alone(tmp_path, scr
 def test_more_simulated_shots_than_memory_holds_are_refused(tmp_path, instrument):
     with pytest.raises(labdriver.InputError, match=r"shots: .* up to 10,000,000"):
         labdriver.run(protocol(instrument=instrument, shots=10_000_001), tmp_path)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
+def test_whatever_ends_the_report_the_user_learns_that_the_data_are_kept(
+    tmp_path, monkeypatch, error
+):
+    def fail(stored):
+        raise error
+
+    monkeypatch.setattr("labdriver.experiment.run.write_report", fail)
+    with pytest.raises(error, match="1 of 1 points are kept"):
+        labdriver.run(protocol(), tmp_path)
