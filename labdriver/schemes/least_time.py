@@ -31,8 +31,8 @@ from labdriver.spins.terms import Term
 MAX_TERMS = 1500
 """The most constraints in one linear program: 54 fully coupled qubits (zz) or 18 (general)."""
 
-# On a sparse graph with more terms, column generation takes minutes and gains little on forests.
-_MOST_SPARSE_TERMS = 300
+# With more qubits column generation takes minutes, and gains little on forests this near the bound.
+_MANY_QUBITS, _NEAR_BOUND = 100, 3
 # A program over 2^8 columns takes milliseconds.
 _SMALL_BITS = 8
 
@@ -67,9 +67,10 @@ def _best(demands: Demands, floor: Fraction) -> Draft | None:
     bound = max([*bounds, *(draft.lower_bound or 0 for draft in structured)])
     drafts = [draft for draft in structured if min(draft.weights) >= floor]
     settled = any(draft.overhead <= bound * (1 + 1e-9) for draft in drafts)
-    most_terms = _MOST_SPARSE_TERMS if _forests(demands, floor) else MAX_TERMS
+    if demands.qubits > _MANY_QUBITS and (forests := _forests(demands, floor)):
+        settled |= forests.overhead <= _NEAR_BOUND * bound
     # A small program is worth solving even then, as it may need fewer intervals.
-    if len(demands.terms) <= most_terms and (not settled or Columns(demands).bits <= _SMALL_BITS):
+    if len(demands.terms) <= MAX_TERMS and (not settled or Columns(demands).bits <= _SMALL_BITS):
         program = _program(demands)
         bound = max(bound, program.lower_bound)
         if (solved := _solution(demands, program, floor)) is not None:

@@ -9,8 +9,13 @@ from scipy.optimize import linprog
 
 from labdriver.errors import InputError
 from labdriver.schemes import columns
+from labdriver.schemes.demands import Demands
 from labdriver.schemes.design import design, make_scheme, uses_shortest
+from labdriver.schemes.forests import forest_draft
+from labdriver.schemes.frames import to_frames
+from labdriver.schemes.goals import tailored_goal
 from labdriver.schemes.request import Request
+from labdriver.schemes.scheme import Scheme
 from labdriver.schemes.solvers import interior_point, least_time
 from labdriver.spins.system import Qubit, SpinSystem
 from labdriver.spins.terms import Term
@@ -293,19 +298,16 @@ def test_a_program_that_is_too_large_is_refused():
         design(random_target(system), system)
 
 
-@pytest.mark.parametrize(
-    ("edges", "local", "most"),
-    [(list(pairwise(range(200))), False, 1), (lattice(11), False, 2), (lattice(11), True, 6)],
-)
-def test_any_target_on_a_large_sparse_graph(edges, local, most):
-    system = graph(edges, local=local)
+@pytest.mark.parametrize(("edges", "most"), [(list(pairwise(range(200))), 1), (lattice(11), 2)])
+def test_any_target_on_a_large_sparse_graph(edges, most):
+    system = graph(edges)
     request = random_target(system)
     scheme = design(request, system)
     weights, sz = np.array(scheme.weights, float), scheme.sz
     for term, wanted in request.target.items():
         signs = sz[[system.index[qubit] for qubit in term.qubits]].prod(axis=0)
         assert 10 * signs @ weights == pytest.approx(wanted, abs=1e-9)
-    assert local or np.abs(sz @ weights).max() < 1e-12
+    assert np.abs(sz @ weights).max() < 1e-12
     largest = max(map(abs, request.target.values())) / 10
     assert scheme.overhead <= most * largest * (1 + 1e-9)
     assert scheme.pulse_count < 12 * most * len(system.names)
@@ -339,3 +341,12 @@ def test_a_tailored_selection_can_prefer_pulses():
     assert plain.overhead == sparse.overhead == 1
     assert plain.intervals < sparse.intervals
     assert plain.pulse_count > sparse.pulse_count
+
+
+@pytest.mark.parametrize(("model", "local"), [("zz", True), ("general", False), ("general", True)])
+def test_square_waves_reach_any_target(model, local):
+    system = graph([(0, 1), (1, 2), (0, 2), (2, 3)], model, local)
+    request = random_target(system)
+    draft = forest_draft(Demands.of(system.names, tailored_goal(request, system, {}), "intervals"))
+    scheme = Scheme(system.names, to_frames(draft.codes), draft.weights, lower_bound=0)
+    assert_reaches(scheme, system, request)
