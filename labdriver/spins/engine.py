@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import cmath
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -64,10 +64,12 @@ class Engine(ABC):
         self.width: int = self.levels**self.n
         #: About how many rows `start` gives.
         self.count = self.width if group.thermal and not group.relaxes else 1
-        self._offsets = [exact(offset) for offset in group.offsets]
+        self._offsets = [exact(offset) for offset in group.offsets.tolist()]
         self._statics: dict[int, Static] = {}
         self._evolvers: dict[tuple[int, bool], Evolver] = {}
         self._turns: dict[Turn, Map] = {}
+        self._pinned = bool(group.transverse.any())
+        self._feelings: dict[tuple[bytes, ...], tuple[Array, bool]] = {}
         self._prints: dict[Pulse, tuple[bytes, Array]] = {}
 
     @abstractmethod
@@ -134,35 +136,38 @@ class Engine(ABC):
             self._turns[turn] = self._local(spinors)
         return self._turns[turn]
 
-    @cached_property
-    def _fingerprint(self) -> bytes:
-        group = self.group
-        physics = group.hamiltonians[0], group.flip_flop, group.offsets, group.recovery, group.decay
-        return digest(*physics, group.thermal, self.shifts, self.gain, self.width)
+    def _feeling(self, pulse: Pulse) -> tuple[Array, bool]:
+        """How often each qubit feels each field, and whether the fields' phases are z rotations."""
+        key = tuple(qubits.tobytes() for qubits in pulse.targets)
+        if key not in self._feelings:
+            counts = [np.bincount(qubits, minlength=self.n) for qubits in pulse.targets]
+            felt = np.array(counts, float).reshape(-1, self.n)
+            self._feelings[key] = felt, drives.covariant(felt, self.group.leaders)
+        return self._feelings[key]
 
     def _phase_free(self, pulse: Pulse) -> tuple[Array, Array, Array]:
         """The fields, each turned to start at phase 0; who feels them; each qubit's phase.
 
         Pulses that differ by such phases differ by z rotations, and so share a propagator.
         """
-        felt = np.array([np.bincount(qubits, minlength=self.n) for qubits in pulse.targets], float)
-        felt = felt.reshape(-1, self.n)
-        fields = np.array(pulse.samples, complex).reshape(-1, pulse.count)
-        phases = np.zeros(len(fields))
-        if drives.covariant(felt, self.group.leaders):
-            phases = np.angle(fields[np.arange(len(fields)), np.argmax(fields != 0, axis=1)])
-        fields *= _FIELD_UNITS * np.exp(-1j * phases)[:, None]
+        felt, covariant = self._feeling(pulse)
+        fields, phases = np.empty((len(felt), pulse.count), complex), np.zeros(len(felt))
+        for k, samples in enumerate(pulse.samples):
+            phase = cmath.phase(samples[0] or samples[np.argmax(samples != 0)]) * covariant
+            fields[k], phases[k] = samples * cmath.rect(_FIELD_UNITS, -phase), phase
         return (np.rint(fields.view(float)) + 0.0).view(complex), felt, phases @ felt
 
     def _pulse(self, pulse: Pulse, states: Array, time: int) -> Array:
         fresh = None
         if pulse not in self._prints:
             fresh = self._phase_free(pulse)
-            self._prints[pulse] = digest(pulse.step, *fresh[:2]), fresh[2]
+            self._prints[pulse] = digest(*fresh[:2]), fresh[2]
         fingerprint, phases = self._prints[pulse]
         angles = frame_angles(self._offsets, time) - phases
-        # Only x and y terms can tell at which angles the frames stand.
-        units = np.rint(wrapped(angles) * self.group.transverse * _ANGLE_UNITS).astype(np.int64)
+        units = np.zeros(self.n, np.int64)
+        if self._pinned:
+            # Only x and y terms can tell at which angles the frames stand.
+            units[:] = np.rint(wrapped(angles) * self.group.transverse * _ANGLE_UNITS)
         many = len(states) > 4
 
         def build() -> Action:
@@ -173,7 +178,10 @@ class Engine(ABC):
             motion = Motion(self.group, pulse.step, rabi, felt, detunings, units / _ANGLE_UNITS)
             return self._action(motion, many)
 
-        action = SHARED.get(("pulse", self._fingerprint, fingerprint, units.tobytes(), many), build)
+        member = self.group.fingerprint, self.shifts.tobytes(), self.gain, self.width
+        action = SHARED.get(
+            ("pulse", member, pulse.step, fingerprint, units.tobytes(), many), build
+        )
         states = action.apply(self.rotate(states, angles))
         return self.rotate(states, phases - frame_angles(self._offsets, time + pulse.length))
 

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from labdriver.errors import InputError
+from labdriver.spins.cache import digest
 from labdriver.spins.operators import Array, classes, components, transverse
 from labdriver.spins.system import Qubit, SpinSystem
 from labdriver.spins.terms import AXES, Term
@@ -61,12 +62,10 @@ class Terms:
 
     def matrix(self, qubits: Array) -> Array:
         """The terms of `qubits` (sorted, and coupled to no others), as `operators` takes them."""
-        own = np.isin(self.first // 3, qubits)
-        rows, columns = (
-            3 * np.searchsorted(qubits, sites[own] // 3) + sites[own] % 3
-            for sites in (self.first, self.second)
-        )
-        matrix = np.zeros((3 * len(qubits), 3 * len(qubits)))
+        own = qubits.take(qubits.searchsorted(self.first // 3), mode="clip") == self.first // 3
+        sites = (3 * qubits[:, None] + np.arange(3)).ravel()
+        matrix = np.zeros((len(sites), len(sites)))
+        rows, columns = sites.searchsorted(self.first[own]), sites.searchsorted(self.second[own])
         matrix[rows, columns] = self.values[own]
         return matrix
 
@@ -93,6 +92,12 @@ class Group:
     thermal: bool
 
     @cached_property
+    def fingerprint(self) -> bytes:
+        """Equal for groups that pulses move alike."""
+        rates = self.offsets, self.recovery, self.decay
+        return digest(self.hamiltonians[0], self.flip_flop, rates, self.thermal)
+
+    @cached_property
     def relaxes(self) -> bool:
         return bool(self.decay.any())
 
@@ -114,7 +119,7 @@ class Group:
     def strength(self) -> float:
         """The root sum of squares of all but the z terms, in rad/s."""
         squares = np.square(self.hamiltonians[0])
-        np.einsum("ii->i", squares)[2::3] = 0
+        np.fill_diagonal(squares[2::3, 2::3], 0)
         return float(np.sqrt(squares.sum() + 2 * np.square(self.flip_flop).sum()))
 
     @cached_property

@@ -105,8 +105,26 @@ def bands(hamiltonians: Array) -> tuple[Array, Array]:
     return masks[:, None] ^ np.arange(1 << n), values.reshape(*table.shape[:2], 1 << n)
 
 
+@lru_cache(maxsize=4)
+def _pauli_matrices(n: int) -> Array:
+    """The matrix of each possible term, as a row of real and imaginary parts."""
+    first, second = _pauli_layout(n)[:2]
+    terms = np.zeros((len(first), 3 * n, 3 * n))
+    terms[np.arange(len(first)), first, second] = 1
+    return _scattered(terms).reshape(len(terms), -1).view(float)
+
+
 def dense(hamiltonians: Array) -> Array:
     """The matrices of a stack of Hamiltonians."""
+    n = hamiltonians.shape[-1] // 3
+    if n > 4:
+        return _scattered(hamiltonians)
+    first, second = _pauli_layout(n)[:2]
+    matrices = hamiltonians[:, first, second] @ _pauli_matrices(n)
+    return np.asarray(matrices.view(complex).reshape(-1, 1 << n, 1 << n))
+
+
+def _scattered(hamiltonians: Array) -> Array:
     columns, values = bands(hamiltonians)
     size = columns.shape[1]
     matrices = np.zeros((len(values), size * size), complex)
@@ -114,13 +132,18 @@ def dense(hamiltonians: Array) -> Array:
     return matrices.reshape(-1, size, size)
 
 
+def worth_compiling(n: int, count: int) -> bool:
+    """Whether `count` states of n qubits take their products from a compiled kernel."""
+    return n >= 10 and count << n >= 4096
+
+
 def multipliers(hamiltonians: Array, count: int) -> Iterator[Map]:
     """For each Hamiltonian of a stack, a function that multiplies `count` states by it."""
     n = hamiltonians.shape[-1] // 3
-    if n >= 10 and count << n >= 4096:
-        from labdriver.spins.kernels import multiplier
+    if worth_compiling(n, count):
+        from labdriver.spins.kernels import Product
 
-        yield from map(multiplier, hamiltonians)
+        yield from map(Product, hamiltonians)
         return
     batch = max(1, STACK // (n * n << n))
     for start in range(0, len(hamiltonians), batch):
@@ -147,21 +170,27 @@ def taylor_order(norm: float) -> int:
     return order
 
 
+@lru_cache(maxsize=8)
+def _taylor_table(rows: int) -> Array:
+    """1/k! for k from 1 on, four to a row."""
+    return np.array([1 / math.factorial(k + 1) for k in range(4 * rows)]).reshape(rows, 4)
+
+
 def exponentials(generators: Array) -> Array:
-    """exp of each of a stack of matrices, by a scaled Taylor series in the square."""
+    """exp of each of a stack of matrices, by a scaled Taylor series in the fourth power."""
     norm = float(np.abs(generators).sum(axis=-1).max())
-    squarings = max(0, int(np.frexp(norm)[1]) + 1) if norm else 0
-    scaled = generators / 2**squarings if squarings else generators
-    order = taylor_order(norm / 2**squarings)
-    order += order % 2
-    square = scaled @ scaled
-    result = square / (order * (order - 1))
-    for power in range(order - 2, -1, -2):
-        result += scaled / (power + 1)
-        np.einsum("...ii->...i", result)[...] += 1
-        if power:
-            result = result @ square
-            result /= power * (power - 1)
+    squarings = max(0, math.frexp(norm)[1])
+    powers = np.empty((4, *generators.shape), generators.dtype)
+    np.multiply(generators, 0.5**squarings, out=powers[0])
+    np.matmul(powers[0], powers[0], out=powers[1])
+    np.matmul(powers[:2], powers[1], out=powers[2:])
+    table = _taylor_table(math.ceil(taylor_order(norm / 2**squarings) / 4))
+    sums = (table @ powers.reshape(4, -1).view(float)).view(powers.dtype)
+    *lower, result = sums.reshape(-1, *generators.shape)
+    for part in reversed(lower):
+        result = result @ powers[3]
+        result += part
+    result = result + np.eye(result.shape[-1])
     for _ in range(squarings):
         result = result @ result
     return np.asarray(result)
@@ -171,7 +200,9 @@ def chain(matrices: Array) -> Array:
     """The product of a stack of matrices, with the first acting first."""
     while len(matrices) > 1:
         paired = matrices[1::2] @ matrices[:-1:2]
-        matrices = np.concatenate([paired, matrices[-1:]]) if len(matrices) % 2 else paired
+        if len(matrices) % 2:
+            paired[-1] = matrices[-1] @ paired[-1]
+        matrices = paired
     return np.asarray(matrices[0])
 
 
@@ -227,5 +258,7 @@ def components(count: int, first: Array, second: Array) -> Array:
 
 def classes(labels: Array) -> list[Array]:
     """The indices that share each label, in the order of the labels."""
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
+    members: dict[int, list[int]] = {}
+    for index, label in enumerate(labels.tolist()):
+        members.setdefault(label, []).append(index)
+    return [np.array(members[label]) for label in sorted(members)]

@@ -27,12 +27,15 @@ from labdriver.spins.timeline import Delay, Drive, Kick, Repeat, Timeline
 
 _FEWEST_CYCLES = 4
 _PERIODS_TRIED = 256
+_FEW_SAMPLES = 64
+# An array is compared with at most so many others that look like it at a glimpse.
+_MOST_ALIKE = 8
 
 
 def _rolled(numbers: Array, events: Sequence[Event]) -> list[Event]:
     """The events with these `numbers`, with a Loop for what repeats around the middle."""
-    if len(numbers) < 2 * _FEWEST_CYCLES or len(np.unique(numbers)) == len(numbers):
-        return [events[number] for number in numbers]
+    if len(numbers) < 2 * _FEWEST_CYCLES or len(set(numbers.tolist())) == len(numbers):
+        return [events[number] for number in numbers.tolist()]
     middle, found = len(numbers) // 2, (0, 0, 1)
     again = np.flatnonzero(numbers[middle + 1 :] == numbers[middle])[:_PERIODS_TRIED] + 1
     for period in again[again * _FEWEST_CYCLES <= len(numbers)].tolist():
@@ -60,34 +63,55 @@ class Reader:
     def __init__(self, system: SpinSystem) -> None:
         self._system = system
         self._known: dict[Hashable, Event] = {}
-        self._arrays: dict[tuple[int, bytes], Array] = {}
+        self._glimpsed: dict[Hashable, list[Array]] = {}
+        self._originals: dict[int, int] = {}
+        self._copies: dict[int, bytearray] = {}
         self._places: dict[tuple[str, ...], Array] = {}
         self.replacements: list[Mapping[Term, float]] = []
 
     def read(self, timeline: Timeline) -> Schedule:
-        keys = [self._identity(event) for event in timeline]
-        by_key = dict(zip(keys, timeline, strict=True))
-        for key, event in by_key.items():
-            if key not in self._known:
-                self._known[key] = self._event(event)
-        numbers = {key: number for number, key in enumerate(by_key)}
-        events = [self._known[key] for key in by_key]
-        return joined(_rolled(np.array([numbers[key] for key in keys], int), events))
+        ids = list(map(id, timeline))
+        numbers: dict[Event, int] = {}
+        by_id = {
+            key: numbers.setdefault(self._recognised(event), len(numbers))
+            for key, event in dict(zip(ids, timeline, strict=True)).items()
+        }
+        return joined(_rolled(np.fromiter(map(by_id.get, ids), int, len(ids)), list(numbers)))
 
-    def _identity(self, event: Delay | Kick | Drive | Repeat) -> Hashable:
+    def _recognised(self, event: Delay | Kick | Drive | Repeat) -> Event:
+        """One and the same event for all that are equal."""
+        key: Hashable
         if isinstance(event, Delay):
-            return event.duration, id(event.terms)
-        if isinstance(event, Drive):
-            return event.step, *[(f.qubits, self._original(f.samples)) for f in event.fields]
-        if isinstance(event, Repeat):
-            return "repeat", event.count, *map(self._identity, event.body)
-        return id(event)
+            key = event.duration, id(event.terms)
+        elif isinstance(event, Drive):
+            key = event.step, *[(f.qubits, self._content(f.samples)) for f in event.fields]
+        elif isinstance(event, Repeat):
+            key = "repeat", event.count, *map(self._recognised, event.body)
+        else:
+            key = id(event)
+        known = self._known.get(key)
+        if known is None:
+            known = self._known[key] = self._event(event)
+        return known
 
-    def _original(self, samples: Array) -> int:
-        """The id of the first array that had these samples, or else their own."""
-        glimpse = len(samples), samples[:: len(samples) // 7 or 1].tobytes()
-        first = self._arrays.setdefault(glimpse, samples)
-        return id(first if first is samples or (first == samples).all() else samples)
+    def _content(self, samples: Array) -> Hashable:
+        """A few samples themselves; for more, the id of the first array that had them."""
+        if len(samples) <= _FEW_SAMPLES:
+            return samples.dtype, samples.tobytes()
+        if id(samples) not in self._originals:
+            glimpse = samples.dtype, len(samples), samples[:: len(samples) // 7].tobytes()
+            alike = self._glimpsed.setdefault(glimpse, [])
+            first = next((other for other in alike if self._equal(other, samples)), samples)
+            if first is samples and len(alike) < _MOST_ALIKE:
+                alike.append(samples)
+            self._originals[id(samples)] = id(first)
+        return self._originals[id(samples)]
+
+    def _equal(self, first: Array, samples: Array) -> bool:
+        # A bytearray compares with a buffer at the speed of memory, several times NumPy's.
+        if id(first) not in self._copies:
+            self._copies[id(first)] = bytearray(first.data)
+        return self._copies[id(first)] == np.ascontiguousarray(samples).data
 
     def _event(self, event: Delay | Kick | Drive | Repeat) -> Event:
         if isinstance(event, Repeat):
@@ -119,17 +143,20 @@ class Reader:
         return Turn(self._positions(kick.rotations), angles, phases) if len(angles) else Wait(0)
 
     def _pulse(self, drive: Drive) -> Event:
-        samples = tuple(np.asarray(field.samples, complex) for field in drive.fields)
-        lengths = sorted({len(field) for field in samples})
+        samples = [np.asarray(field.samples, complex) for field in drive.fields]
+        lengths = set(map(len, samples))
         if len(lengths) != 1:
-            raise InputError(f"a Drive needs fields of one length, and has lengths {lengths}")
+            raise InputError(
+                f"a Drive needs fields of one length, and has lengths {sorted(lengths)}"
+            )
         if not 0 <= drive.step < math.inf:
             raise InputError(f"a Drive's samples cannot last {drive.step} s; use 0 or more")
-        if not all(cmath.isfinite(np.add.reduce(field)) for field in samples):
-            raise InputError("a Drive's samples must be finite numbers")
-        for field in drive.fields:
+        targets = []
+        for field, values in zip(drive.fields, samples, strict=True):
+            if not cmath.isfinite(values.dot(values)):
+                raise InputError("a Drive's samples must be finite numbers")
             if field.qubits not in self._places:
                 self._places[field.qubits] = self._positions(field.qubits)
-        targets = tuple(self._places[field.qubits] for field in drive.fields)
-        pulse = Pulse(drive.step, lengths[0], targets, samples)
+            targets.append(self._places[field.qubits])
+        pulse = Pulse(drive.step, lengths.pop(), tuple(targets), tuple(samples))
         return pulse if pulse.length else Wait(0)

@@ -12,7 +12,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from labdriver.spins.cache import SHARED, digest
+from labdriver.spins.cache import SHARED
 from labdriver.spins.motion import TOLERANCE, Motion
 from labdriver.spins.operators import (
     STACK,
@@ -27,20 +27,23 @@ from labdriver.spins.operators import (
 
 def _exact_steps(motion: Motion, amplitudes: Array) -> Array:
     """A sample's unitary, for each row of `amplitudes` of the fields along x."""
-    group = motion.group
-    hamiltonians = np.tile(group.hamiltonians[0], (len(amplitudes), 1, 1))
-    hamiltonians[:, 0::3, 0::3] += group.flip_flop
-    hamiltonians[:, 1::3, 1::3] += group.flip_flop
-    local = np.einsum("kii->ki", hamiltonians)
-    local[:, 0::3], local[:, 2::3] = amplitudes @ motion.felt / 2, motion.detunings / 2
-    return exponentials(-1j * motion.step * dense(hamiltonians))
+    group, n = motion.group, len(motion.detunings)
+    # The Hamiltonian without fields, then that of each field.
+    parts = np.zeros((1 + len(motion.felt), 3 * n, 3 * n))
+    parts[0] = group.hamiltonians[0]
+    parts[0, 0::3, 0::3] = parts[0, 1::3, 1::3] = group.flip_flop
+    local = parts.reshape(len(parts), -1)[:, :: 3 * n + 1]
+    local[0, 2::3], local[1:, 0::3] = motion.detunings / 2, motion.felt / 2
+    matrices = (-1j * motion.step * dense(parts)).reshape(len(parts), -1)
+    return exponentials((matrices[0] + amplitudes @ matrices[1:]).reshape(-1, 1 << n, 1 << n))
 
 
-def _ranges(motion: Motion) -> tuple[Array, list[int]]:
+def _ranges(motion: Motion) -> tuple[list[float], list[int]]:
     """For each field, a round bound on its amplitude, and the nodes that interpolate to 1e-12."""
-    bounds, nodes = 8 ** np.ceil(np.log2(motion.peaks + 1) / 3 - 1 / 3) * 2, []
-    for angle in bounds * motion.step * motion.felt.sum(axis=1) / 8:
-        terms = itertools.count(1)
+    bounds, nodes = [], []
+    for peak, felt in zip(motion.peaks.tolist(), motion.felt.tolist(), strict=True):
+        bounds.append(2 * 8.0 ** math.ceil(math.log2(peak + 1) / 3 - 1 / 3))
+        angle, terms = bounds[-1] * motion.step * sum(felt) / 8, itertools.count(1)
         nodes.append(next(k for k in terms if k * math.log(angle) - math.lgamma(k + 1) < -28))
     return bounds, nodes
 
@@ -61,15 +64,16 @@ def tabulated(motion: Motion, cuts: Array) -> list[Array]:
     if motion.count <= math.prod(nodes):
         table, weights = _exact_steps(motion, amplitudes.T), np.eye(motion.count)
     else:
-        grids = [_chebyshev(count)[0] for count in nodes]
-        points = bounds * np.array(list(itertools.product(*grids)))
         group = motion.group
-        physics = group.hamiltonians[0], group.flip_flop, motion.detunings, motion.felt
-        key = ("table", digest(*physics, motion.step, points))
-        table = SHARED.get(key, lambda: _exact_steps(motion, points))
+        grids = [bound * _chebyshev(count)[0] for bound, count in zip(bounds, nodes, strict=True)]
+        physics = group.fingerprint, motion.detunings.tobytes(), motion.felt.tobytes()
+        table = SHARED.get(
+            ("table", *physics, motion.step, *bounds),
+            lambda: _exact_steps(motion, np.array(list(itertools.product(*grids)))),
+        )
         weights = reduce(
             lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1),
-            map(_lagrange, nodes, amplitudes / bounds[:, None]),
+            map(_lagrange, nodes, map(np.divide, amplitudes, bounds)),
         )
     table = table.reshape(len(table), -1).view(float)
 
@@ -77,7 +81,7 @@ def tabulated(motion: Motion, cuts: Array) -> list[Array]:
     frames = np.ones((motion.count + 1, size), complex)
     ups = (motion.felt @ (z_signs(len(motion.detunings)) > 0)).astype(int)
     for phases, count in zip(np.angle(motion.samples), ups, strict=True):
-        frames[1:] *= np.exp(np.outer(phases, -1j * np.arange(count[0] + 1)))[:, count]
+        frames[1:] *= np.vander(np.exp(-1j * phases), count[0] + 1, True).take(count, axis=1)
     joints = frames[:-1] * frames[1:].conj()
 
     unitaries, batch = [], max(1, STACK // 4 // size**2)
@@ -149,7 +153,7 @@ def split(motion: Motion, states: Array) -> Array:
     before += np.outer(middle * following**3 / 36, repulsion @ signs)
     after = before + np.outer(following / 4, (motion.detunings * ~driven) @ signs)
     first, second = np.nonzero(group.flip_flop)
-    bits = 1 << (n - 1 - np.arange(n))
+    bits = n - 1 - np.arange(n)
     return split_steps(
         states,
         gates[driven].swapaxes(0, 1),

@@ -16,7 +16,9 @@ import numpy as np
 from labdriver.spins.operators import Array
 
 _BITS = 100
-_TURN = 1 << 2 * _BITS
+# A frequency times a time counts turns in units of 2^-200.
+_TWO_TURNS = (2 << 2 * _BITS) - 1
+_RADIANS = math.ldexp(math.tau, -2 * _BITS)
 
 
 def exact(value: float) -> int:
@@ -33,8 +35,7 @@ def frame_angles(frequencies: Iterable[int], time: int) -> Array:
     >>> frame_angles([exact(1e7 + 0.25)], exact(1e6 + 1)) / np.pi
     array([0.5])
     """
-    turns = [frequency * time % (2 * _TURN) / _TURN for frequency in frequencies]
-    return np.asarray(2 * np.pi * np.array(turns))
+    return np.array([(frequency * time & _TWO_TURNS) * _RADIANS for frequency in frequencies])
 
 
 def wrapped(angles: Array) -> Array:
@@ -82,7 +83,7 @@ class Pulse:
     targets: tuple[Array, ...]
     samples: tuple[Array, ...]
 
-    @cached_property
+    @property
     def length(self) -> int:
         return exact(self.step) * self.count
 

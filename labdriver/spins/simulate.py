@@ -56,8 +56,10 @@ def draw_ensemble(
     errors: Imperfections, n: int, seed: int | tuple[int, ...]
 ) -> list[tuple[Array, float]]:
     """For each member, the further z term of each qubit in Hz, and the factor on its fields."""
-    members = []
-    for draws in np.random.default_rng(seed).normal(size=(_ensemble_size(errors), n + 2)):
+    members, size = [], _ensemble_size(errors)
+    if not (errors.noise or errors.b0_spread or errors.rf_spread):
+        return [(np.full(n, float(errors.detuning)), 1 + errors.amplitude_error)]
+    for draws in np.random.default_rng(seed).normal(size=(size, n + 2)):
         shifts = errors.detuning + errors.b0_spread * draws[0] + errors.noise * draws[2:]
         members.append((shifts, (1 + errors.amplitude_error) * (1 + errors.rf_spread * draws[1])))
     return members

@@ -36,7 +36,8 @@ def _shuffled(builder: Any, vector: Any, lanes: list[int]) -> Any:
 def _broadcast(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
-    return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _INDEX(0)), [0] * LANES)
+    empty = ir.VectorType(value.type, LANES)(None)
+    return _shuffled(builder, builder.insert_element(empty, value, _INDEX(0)), [0] * LANES)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -81,16 +82,36 @@ plus, minus = _fused("fadd"), _fused("fsub")
 
 @_intrinsic
 def flip(_: Any, vector: Any, bit: Any) -> Any:
-    """With each lane exchanged for the one whose number differs in `bit`."""
+    """With each lane exchanged for the one whose number differs in `bit`, if there is one."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         original, chosen = arguments
-        result = original
+        start, end = builder.block, builder.append_basic_block()
+        switch = builder.switch(chosen, end)
+        builder.position_at_end(end)
+        result = builder.phi(_VECTOR)
+        result.add_incoming(original, start)
         for bit in range(LOW):
-            flipped = _shuffled(builder, original, [lane ^ 1 << bit for lane in range(LANES)])
-            result = builder.select(
-                builder.icmp_signed("==", chosen, chosen.type(bit)), flipped, result
-            )
+            case = builder.append_basic_block()
+            switch.add_case(bit, case)
+            with builder.goto_block(case):
+                lanes = [lane ^ 1 << bit for lane in range(LANES)]
+                result.add_incoming(_shuffled(builder, original, lanes), case)
+                builder.branch(end)
         return result
 
     return _vector(vector, bit), emit
+
+
+@_intrinsic
+def by_bit(_: Any, clear: Any, raised: Any, bit: Any) -> Any:
+    """One of two floats in each lane, as `bit` is in its number. Quick for a constant `bit`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        clear, raised, bit = arguments
+        lanes = ir.VectorType(bit.type, LANES)
+        shifted = builder.lshr(lanes(list(range(LANES))), _broadcast(builder, bit))
+        mask = builder.trunc(shifted, ir.VectorType(ir.IntType(1), LANES))
+        return builder.select(mask, _broadcast(builder, raised), _broadcast(builder, clear))
+
+    return _vector(clear, raised, bit), emit

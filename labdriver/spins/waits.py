@@ -6,7 +6,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from labdriver.spins.operators import (
     Map,
     bands,
     classes,
+    dense,
     diagonal,
     multipliers,
     transverse,
+    worth_compiling,
     z_rotation,
     z_sum,
 )
@@ -30,6 +32,8 @@ Evolver = Callable[[Array, float], Array]
 
 MOST_DIAGONALISED = 14
 _LARGEST_BLOCK = 4096
+# Up to this many qubits, finding the blocks of a matrix takes longer than diagonalising it whole.
+_LARGEST_WHOLE = 4
 
 
 class Static:
@@ -42,22 +46,17 @@ class Static:
     Attributes:
         hamiltonian: In that frame, without the common terms.
         common: Each qubit's common z term, in rad/s.
-        weights: Σ weights[q]·bit_q is conserved, and differences of it name coherence orders.
     """
 
     def __init__(self, group: Group, which: int, shifts: Array) -> None:
         n = len(group.qubits)
         self.leaders = np.arange(n) if which else group.leaders
         self.hamiltonian = group.hamiltonians[which].copy()
-        conserved = ~np.isin(self.leaders, self.leaders[transverse(self.hamiltonian)])
-        self.weights = np.zeros(n, int)
-        unit = 1
-        for qubits in classes(self.leaders):
-            if conserved[qubits[0]]:
-                self.weights[qubits] = unit
-                unit *= 2 * len(qubits) + 1
+        self._conserved = np.ones(n, bool)
+        self._conserved[self.leaders[transverse(self.hamiltonian)]] = False
+        self._conserved = self._conserved[self.leaders]
 
-        common = np.where(conserved, shifts[self.leaders], 0)
+        common = shifts[self.leaders] * self._conserved
         self.common = 2 * np.pi * common
         relative = group.offsets - group.offsets[self.leaders]
         z = np.arange(2, 3 * n, 3)
@@ -76,6 +75,16 @@ class Static:
     def exit(self, start: int, length: int) -> Array:
         """The z rotations that end a wait: its common terms, and back to the qubits' frames."""
         return np.asarray(self.common * seconds(length) - self.entry(start + length))
+
+    @cached_property
+    def weights(self) -> Array:
+        """Σ weights[q]·bit_q is conserved, and differences of it name coherence orders."""
+        weights, unit = np.zeros(len(self.leaders), int), 1
+        for qubits in classes(self.leaders):
+            if self._conserved[qubits[0]]:
+                weights[qubits] = unit
+                unit *= 2 * len(qubits) + 1
+        return weights
 
     @cached_property
     def charges(self) -> Array:
@@ -131,6 +140,13 @@ class Spectrum:
             levels[states], vectors = np.linalg.eigh(matrices)
             blocks.append((states, vectors.astype(complex)))
         return cls(levels, tuple(blocks))
+
+    @classmethod
+    def whole(cls, static: Static) -> Spectrum:
+        """As one block, so degenerate eigenstates may mix charges."""
+        matrix = dense(static.hamiltonian[None])
+        (levels,), vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
+        return cls(levels, ((np.arange(len(levels))[None], vectors.astype(complex)),))
 
     @property
     def nbytes(self) -> int:
@@ -196,6 +212,7 @@ def _overlap(a: Array, b: Array) -> float:
     return float(np.einsum("ij,ij->", a.view(float), b.view(float)))
 
 
+@lru_cache(maxsize=64)
 def chebyshev_coefficients(angle: float) -> Array:
     """c with exp(-i·angle·x) = Σ c[k] T_k(x) on [-1, 1], to 1e-10.
 
@@ -208,25 +225,36 @@ def chebyshev_coefficients(angle: float) -> Array:
     return series[: max(2, np.flatnonzero(np.abs(series) > 1e-10)[-1] + 1)]
 
 
+def _chebyshev_sum(doubled: Map, states: Array, series: Array) -> Array:
+    """Σ series[k] T_k(x)·states, where `doubled` multiplies by 2x."""
+    previous, current = states, doubled(states) / 2
+    total = series[0] * previous + series[1] * current
+    for coefficient in series[2:]:
+        previous, current = current, doubled(current) - previous
+        total += coefficient * current
+    return np.asarray(total)
+
+
 def chebyshev_evolver(static: Static, count: int) -> Evolver:
     hamiltonian, size = static.hamiltonian, 1 << len(static.weights)
     (unscaled,) = multipliers(hamiltonian[None], 1)
     low, high = SHARED.get(("range", static.key), lambda: np.array(spectral_range(unscaled, size)))
     # H has no trace, so little is lost by taking the range as symmetric.
     radius = max(-low, high)
-    (doubled,) = multipliers(2 / radius * hamiltonian[None], count)
+    doubled = 2 / radius * hamiltonian
+    summed: Callable[[Array, Array], Array]
+    if worth_compiling(len(static.weights), count):
+        from labdriver.spins.kernels import Product
+
+        summed = Product(doubled).chebyshev
+    else:
+        summed = partial(_chebyshev_sum, next(multipliers(doubled[None], count)))
 
     def evolve(states: Array, time: float) -> Array:
         parts = math.ceil(radius * time / 1000)
         series = chebyshev_coefficients(radius * time / parts)
         for _ in range(parts):
-            previous, current = states, doubled(states) / 2
-            states = series[0] * previous + series[1] * current
-            for coefficient in series[2:]:
-                following = doubled(current)
-                following -= previous
-                states += coefficient * following
-                previous, current = current, following
+            states = summed(states, series)
         return states
 
     return evolve
@@ -240,7 +268,7 @@ def series_products(hamiltonian: Array, waits: float, time: float) -> float:
 
 def product_seconds(n: int, count: int) -> float:
     """About how long it takes to multiply `count` states by a Hamiltonian."""
-    return 2e-5 + (5e-10 if n >= 10 and count << n >= 4096 else 3e-9) * n * n * (count << n)
+    return 2e-5 + (5e-10 if worth_compiling(n, count) else 3e-9) * n * n * (count << n)
 
 
 def spectrum_seconds(static: Static, count: int, waits: float) -> float:
@@ -256,7 +284,10 @@ def evolver(static: Static, count: int, waits: float, time: float) -> Evolver:
     if static.is_diagonal:
         energies = diagonal(static.hamiltonian)
         return lambda states, time: states * np.exp(-1j * time * energies)
-    n = len(static.weights)
+    n = len(static.leaders)
+    if n <= _LARGEST_WHOLE:
+        key = "whole spectrum", static.hamiltonian.tobytes()
+        return SHARED.get(key, lambda: Spectrum.whole(static)).evolver()
     series = series_products(static.hamiltonian, waits, time) * product_seconds(n, count)
     if n <= 8 or spectrum_seconds(static, count, waits) < series:
         return static.spectrum.evolver()
@@ -265,4 +296,4 @@ def evolver(static: Static, count: int, waits: float, time: float) -> Evolver:
 
 def rotate_kets(states: Array, angles: Array) -> Array:
     """Rotate each qubit about z."""
-    return np.asarray(states * z_rotation(angles)) if angles.any() else states
+    return np.asarray(states * z_rotation(angles)) if np.count_nonzero(angles) else states

@@ -151,7 +151,7 @@ def test_the_compiled_product_agrees_with_the_matrix(monkeypatch, threads):
     rng = np.random.default_rng(11)
     system = random_system(rng, 8, "xyz")
     states = rng.normal(size=(100, 512)).view(complex)
-    found = kernels.multiplier(Network(system, False).terms[0].matrix(np.arange(8)))(states)
+    found = kernels.Product(Network(system, False).terms[0].matrix(np.arange(8)))(states)
     assert np.abs(found - states @ Physics(system, False).always.T).max() < 1e-9
 
 
