@@ -17,7 +17,7 @@ from labdriver.config.protocol import Protocol
 from labdriver.errors import InputError, LabdriverWarning
 from labdriver.experiment.bench import check_faults, check_mode
 from labdriver.experiment.checks import Checked, check_plan
-from labdriver.experiment.files import write
+from labdriver.experiment.files import output_folder, write
 from labdriver.experiment.heartbeat import heartbeat
 from labdriver.experiment.plan import Plan, Settings
 from labdriver.experiment.results import Result
@@ -71,7 +71,7 @@ def export(
 
     Those of the first readout basis go into `out`, further ones into `out`/readout-2 and so on.
     """
-    plan = plan_of(protocol, instrument)
+    plan, out = plan_of(protocol, instrument), output_folder(out)
     with heartbeat(lambda: "compiling"):
         sequence = _sequence(plan, point)
         programs = [plan.compile(sequence, readout).program for readout in plan.readouts]
@@ -79,7 +79,7 @@ def export(
         warnings.warn(note, LabdriverWarning, stacklevel=2)
     paths = []
     for number, program in enumerate(programs, 1):
-        folder = Path(out) / f"readout-{number}" if number > 1 else Path(out)
+        folder = out / f"readout-{number}" if number > 1 else out
         with plan.located():
             paths += [write(folder / name, content) for name, content in program.files().items()]
     return paths
@@ -108,7 +108,7 @@ def run(
         faults: For the emulator to have, such as "drop@upload:3".
         progress: Called with the number of points done and the number in all.
     """
-    plan = plan_of(protocol, instrument)
+    plan, out = plan_of(protocol, instrument), output_folder(out)
     parsed = tuple(map(Fault.parse, faults))
     if (jobs > 1 or scheduler) and (hardware or parsed):
         raise InputError("only a simulated run without faults can be spread over workers")
@@ -119,7 +119,7 @@ def run(
 
     from labdriver.experiment.run import Options, run_plan
 
-    options = Options(Path(out), hardware, resume, jobs, scheduler, parsed, progress)
+    options = Options(out, hardware, resume, jobs, scheduler, parsed, progress)
     return run_plan(plan, checked, options)
 
 

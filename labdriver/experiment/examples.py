@@ -5,11 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 
 from labdriver.config.shipped import shipped_folder
-from labdriver.experiment.files import write
+from labdriver.experiment.files import output_folder, write
 
 
 def copy_examples(folder: Path) -> tuple[list[Path], list[Path]]:
     """Give the files that were written, and those left alone because the user's copy differs."""
+    folder = output_folder(folder)
     copied, kept = [], []
     for shipped in (shipped_folder("configs"), shipped_folder("instruments")):
         for source in sorted(path for path in shipped.rglob("*") if path.is_file()):

@@ -13,9 +13,14 @@ from pathlib import Path
 from labdriver.errors import InputError, StorageError
 
 
+def expanded(given: str | Path) -> Path:
+    """A path with ~ for the home folder, which neither Python nor cmd.exe expands."""
+    path = Path(given)
+    return path.expanduser() if path.parts[:1] == ("~",) else path
+
+
 def output_folder(given: str | Path) -> Path:
-    """The folder that the user means. Neither Python nor cmd.exe expands a leading ~."""
-    folder = Path(os.path.expanduser(given))  # noqa: PTH111 - pathlib's raises on "~draft"
+    folder = expanded(given)
     with storage_errors(folder):
         for part in (folder, *folder.parents):
             if part.is_file():

@@ -16,7 +16,7 @@ from qcodes.dataset.data_set import DataSet
 
 from labdriver.errors import InputError, StorageError
 from labdriver.experiment.columns import dependencies, points_of, row_of
-from labdriver.experiment.files import storage_errors
+from labdriver.experiment.files import expanded, storage_errors
 from labdriver.experiment.guards import uninterrupted
 from labdriver.experiment.results import Point, Result
 
@@ -176,7 +176,7 @@ def _connect(path: Path, may_be_empty: bool) -> AtomicConnection:
 @contextmanager
 def open_database(place: str | Path, *, create: bool = False) -> Iterator[Database]:
     """Open a database, given as the file or as the results folder that holds it."""
-    path = Path(place)
+    path = expanded(place)
     if create or not path.is_file():
         path /= DATABASE
     if not create and not path.is_file():

@@ -103,7 +103,8 @@ def test_bad_input_names_file_line_key_value_and_what_is_allowed(cli):
         (f"run {SELECT} --resume", 2, "no database"),
         (f"run {SELECT} --fault melt@upload", 2, "not a fault"),
         (f"run {SELECT} --fault memory@upload:3", 1, "1 of 20 points are kept"),
-        (f"run {SELECT} --out {SELECT}", 1, "ions-select.yaml"),
+        (f"run {SELECT} --out {SELECT}", 2, "ions-select.yaml is a file"),
+        (f"export {SELECT} --out {SELECT}/below", 2, "ions-select.yaml is a file"),
         ("serve ideal --system configs/systems/three-ions.yaml", 2, "no emulator"),
     ],
 )

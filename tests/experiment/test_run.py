@@ -220,3 +220,11 @@ def test_whatever_ends_the_report_the_user_learns_that_the_data_are_kept(
     monkeypatch.setattr("labdriver.experiment.run.write_report", fail)
     with pytest.raises(error, match="1 of 1 points are kept"):
         labdriver.run(protocol(), tmp_path)
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    paths = labdriver.export(protocol(), "~/files")
+    assert paths[0].parent == tmp_path / "home" / "files"
