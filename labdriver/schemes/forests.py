@@ -22,7 +22,7 @@ import numpy as np
 
 from labdriver.schemes.demands import Demands
 from labdriver.schemes.draft import Draft
-from labdriver.schemes.frames import Codes, to_codes
+from labdriver.schemes.frames import Codes, Product, to_codes
 from labdriver.schemes.selection import tie_rows
 from labdriver.schemes.universal import universal_cycle
 
@@ -140,8 +140,8 @@ def _waves(factors: dict[Edge, int], qubits: int) -> tuple[list[int], Codes, lis
 def _apart(trees: Sequence[int], edges: list[Edge], zero_sum: bool) -> Codes:
     """A Hadamard row for each qubit: the same within a tree, and orthogonal between neighbours."""
     pairs = sorted({(trees[a], trees[b]) for a, b in edges if trees[a] != trees[b]})
-    terms = tuple(((a, "z"), (b, "z")) for a, b in pairs)
-    colours = np.array(Demands(max(trees) + 1, terms, (Fraction(0),) * len(terms)).colours())
-    labels = [f"colour{colour}" for colour in range(colours.max() + 1)]
+    terms: tuple[Product, ...] = tuple(((a, "z"), (b, "z")) for a, b in pairs)
+    colours = Demands(max(trees) + 1, terms, (Fraction(0),) * len(terms)).colours()
+    labels = [f"colour{colour}" for colour in range(max(colours) + 1)]
     cycle = universal_cycle(labels, "zz", tie_rows(labels, "zz", {}, not zero_sum))
-    return cycle.codes[colours[list(trees)]]
+    return cycle.with_rows([colours[tree] for tree in trees]).codes

@@ -133,7 +133,7 @@ def _without_float_noise(ratios: Mapping[Term, Fraction]) -> dict[Term, Fraction
         if not groups or ratio - groups[-1][0] > _FLOAT_NOISE * abs(ratio):
             groups.append([])
         groups[-1].append(ratio)
-    simplest = {}
+    simplest: dict[Fraction, Fraction] = {}
     for group in groups:
         simplest |= dict.fromkeys(group, min(group, key=lambda ratio: ratio.denominator))
     return {term: simplest[ratio] for term, ratio in ratios.items()}
