@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from labdriver.backends.awg.backend import AwgBackend
+from labdriver.config.protocol import SchemeStep
 from labdriver.errors import InputError, Key, Problem
 from labdriver.experiment.heartbeat import heartbeat
 from labdriver.experiment.plan import SAMPLE_SETTINGS, Plan, Settings, describe
 from labdriver.inputs.units import format_quantity
 from labdriver.pulses.sequence import Evolution, Sequence
+from labdriver.pulses.table import PulseTable
 from labdriver.schemes.accuracy import estimate_error
 from labdriver.schemes.scheme import Scheme
 
 TOLERATED_INFIDELITY = 1e-3
 """Beyond this estimate a scheme's first-order proof no longer says what will be measured."""
 
+_TOLERATED_DEGREES_IN_PULSES = 30
 _MOST_NOTES = 8
 _MOST_FAILURES = 50
 
@@ -48,7 +53,7 @@ class Checked:
 
 def check_plan(plan: Plan) -> Checked:
     """Compile every point. Raises one InputError with each distinct problem."""
-    findings = _Findings()
+    findings = _Findings(_fields_in_pulses(plan))
     # Points that differ only in the sample's errors play the same programs.
     axes = {
         key: sorted(set(values))
@@ -76,10 +81,26 @@ def check_plan(plan: Plan) -> Checked:
     return Checked(len(plan), len(readouts), schemes, warnings)
 
 
+def _fields_in_pulses(plan: Plan) -> dict[str, float]:
+    """The largest field, in Hz, that each qubit's terms give it while it is pulsed.
+
+    Empty where that is allowed for: by Eulerian schemes, and by the spectrometers' back ends.
+    """
+    fields: dict[str, float] = {}
+    steps = (step for step in plan.protocol.steps if isinstance(step, SchemeStep))
+    if isinstance(plan.backend, AwgBackend) and not any(step.request.eulerian for step in steps):
+        for term, hertz in plan.protocol.system.terms.items():
+            for qubit in term.qubits:
+                fields[qubit] = fields.get(qubit, 0) + abs(hertz) / len(term.qubits)
+    return fields
+
+
 class _Findings:
     """Keeps the first problem at each key and the worst of each warning, whatever the sweep."""
 
-    def __init__(self) -> None:
+    def __init__(self, fields: dict[str, float]) -> None:
+        self._fields = fields
+        self._turned_in_pulses = 0.0, ""
         self.rounding = 0.0
         self.failures = 0
         self._problems: dict[Key, tuple[list[Problem], Settings | None, int]] = {}
@@ -94,6 +115,25 @@ class _Findings:
             compiled = plan.compile(sequence, readout)
             self.rounding = max(self.rounding, compiled.table.rounding)
             self.note(compiled.program.notes)
+            if self._fields:
+                self._bound_turn(compiled.table, settings)
+
+    def _bound_turn(self, table: PulseTable, settings: Settings) -> None:
+        ticks: Counter[str] = Counter()
+        for block in table.blocks:
+            for pulse in block.pulses:
+                if pulse.role == "scheme":
+                    ticks[pulse.qubit] += block.count * pulse.length
+        for qubit, pulsed in ticks.items():
+            degrees = 360 * self._fields.get(qubit, 0) * table.seconds(pulsed)
+            if degrees > max(self._turned_in_pulses[0], _TOLERATED_DEGREES_IN_PULSES):
+                self._turned_in_pulses = (
+                    degrees,
+                    f"the proof takes pulses as instantaneous, but {qubit} is pulsed for "
+                    f"{format_quantity(table.seconds(pulsed), 's')} at {describe(settings)}, in "
+                    f"which its terms can turn it by up to {degrees:.0f}°; use fewer or shorter "
+                    "pulses, or see what `labdriver compare` finds",
+                )
 
     def fail(self, error: InputError, settings: Settings | None) -> None:
         self.failures += 1
@@ -133,6 +173,8 @@ class _Findings:
 
     def warnings(self) -> Iterator[str]:
         yield from (message for _, message in self._inaccurate.values())
+        if self._turned_in_pulses[0]:
+            yield self._turned_in_pulses[1]
         if self.rounding:
             moved = format_quantity(float(f"{self.rounding:.3g}"), "s")
             yield f"rounding to the instrument's grid moves pulses by up to {moved}"

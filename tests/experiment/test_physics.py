@@ -110,3 +110,16 @@ def test_shot_noise_has_the_binomial_width_and_follows_the_seed(tmp_path):
     values = [measured(document, tmp_path, seed=seed).values["A.z"] for seed in range(100)]
     assert np.std(values) == pytest.approx(0.1, rel=0.2)
     assert measured(document, tmp_path, seed=7).values["A.z"] == values[7]
+
+
+def test_there_is_a_warning_when_terms_act_for_long_during_pulses():
+    def warnings(cycles):
+        system = {"qubits": {"A": {"species": "171Yb+"}}, "terms": {"A.z": 100}}
+        steps = [{"task": "decouple", "cycles": cycles, "duration": cycles * 1e-3}]
+        document = protocol(system=system, steps=steps, prepare={}, measure=["A.z"], duration=None)
+        return labdriver.check(document, instrument="awg5208-ions").warnings
+
+    assert not warnings(10)
+    (warning,) = warnings(1000)  # 2000 pulses of 10 µs at 100 Hz are two turns
+    assert "20 ms" in warning
+    assert "720°" in warning
