@@ -21,7 +21,7 @@ from labdriver.schemes.demands import Demands
 from labdriver.schemes.draft import Draft
 from labdriver.schemes.forests import forest_draft
 from labdriver.schemes.frames import Codes
-from labdriver.schemes.ordering import with_few_pulses
+from labdriver.schemes.ordering import with_few_pulses, with_long_ends
 from labdriver.schemes.selection import Selection, tie_rows
 from labdriver.schemes.shortest import long_enough
 from labdriver.schemes.solvers import Floats, as_fractions, least_time
@@ -231,4 +231,7 @@ def _solution(demands: Demands, program: _Program, floor: Fraction) -> Draft | N
         exact[column] += more
     name = program.construction + (", lengthened to fit the pulses" if floor else "")
     draft = Draft(program.pool[:, used], tuple(exact), name)
-    return with_few_pulses(draft.with_intervals([a for a, weight in enumerate(exact) if weight]))
+    draft = with_few_pulses(draft.with_intervals([a for a, weight in enumerate(exact) if weight]))
+    # The ends must also hold the pulses of neighbouring steps, and no longer duration would
+    # stretch an interval that stays at the floor.
+    return with_long_ends(draft, 3 * floor)

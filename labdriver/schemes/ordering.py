@@ -6,6 +6,9 @@ is a travelling salesman's tour of the columns. The average Hamiltonian does not
 
 from __future__ import annotations
 
+from dataclasses import replace
+from fractions import Fraction
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -52,6 +55,24 @@ def with_few_pulses(draft: Draft) -> Draft:
         return draft.merged()
     order = _tour(np.pad(draft.codes, ((0, 0), (1, 0))), np.arange(length + 1))
     return draft.with_intervals((order[1:] - 1).tolist()).merged()
+
+
+def with_long_ends(draft: Draft, least: Fraction) -> Draft:
+    """Start the cycle where its first and last intervals are `least` or longer, if it can be.
+
+    That is between two long intervals, or in the middle of one twice as long.
+    """
+    weights, options = draft.weights, []
+    if min(weights[0], weights[-1]) >= least:
+        return draft
+    for start, weight in enumerate(weights):
+        order = [*range(start, len(weights)), *range(start)]
+        if min(weight, weights[start - 1]) >= least:
+            options.append(draft.with_intervals(order))
+        elif weight >= 2 * least:
+            split = draft.with_intervals([*order, start])
+            options.append(replace(split, weights=(weight / 2, *split.weights[1:-1], weight / 2)))
+    return min(options, key=lambda option: option.pulse_count, default=draft)
 
 
 def _tour(codes: Codes, start: Order) -> Order:

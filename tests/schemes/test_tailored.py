@@ -350,3 +350,13 @@ def test_square_waves_reach_any_target(model, local):
     draft = forest_draft(Demands.of(system.names, tailored_goal(request, system, {}), "intervals"))
     scheme = Scheme(system.names, to_frames(draft.codes), draft.weights, lower_bound=0)
     assert_reaches(scheme, system, request)
+
+
+@pytest.mark.parametrize("shortest", [0.01, 0.002])
+def test_a_lengthened_scheme_leaves_room_for_neighbouring_steps(shortest):
+    system = complete(3)
+    request = Request("engineer", target=dict(zip(system.terms, (10, 0, 0.02), strict=True)))
+    scheme = design(request, system, shortest=shortest)
+    assert_reaches(scheme, system, request)
+    assert float(min(scheme.weights)) == pytest.approx(shortest, rel=1e-3)
+    assert min(scheme.weights[0], scheme.weights[-1]) >= 3 * shortest
