@@ -6,7 +6,6 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -65,7 +64,7 @@ def choose(motion: Motion, whole: bool, stages: int = 1) -> Method:
         costs["tabulated"] += 1e-10 * table * motion.count * size**2
     if n >= _FEWEST_COMPILED and min(costs.values()) > _QUICK:
         passes = motion.felt.any(axis=0).sum() + np.count_nonzero(group.flip_flop) / 2 + 2
-        costs["split"] = len(sampled.panels(motion)[0]) * passes * size
+        costs["split"] = sampled.panels(motion)[1].sum() * passes * size
         costs["split"] *= 5e-10 * size if whole else 2e-9
     return min(costs, key=costs.__getitem__)
 
@@ -81,7 +80,7 @@ def unitaries(motion: Motion, cuts: Array) -> Iterator[Array]:
         if method == "magnus":
             yield magnus.factorise(part).unitary()
         else:
-            yield sampled.split(part, np.eye(1 << len(motion.detunings), dtype=complex)).T
+            yield sampled.split(part)(np.eye(1 << len(motion.detunings), dtype=complex)).T
 
 
 def on_kets(motion: Motion, many: bool) -> Action:
@@ -90,7 +89,8 @@ def on_kets(motion: Motion, many: bool) -> Action:
         (unitary,) = unitaries(motion, np.array([0, motion.count]))
         return Action(lambda states: states @ unitary.T, unitary.nbytes)
     if choose(motion, many) == "split":
-        return Action(partial(sampled.split, motion), motion.samples.nbytes)
+        splitting = sampled.split(motion)
+        return Action(splitting, splitting.nbytes)
     factors = magnus.factorise(motion)
     return Action(factors.apply, factors.generators.nbytes)
 

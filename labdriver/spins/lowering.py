@@ -71,7 +71,8 @@ def restrict(schedule: Schedule, qubits: Array, size: int) -> Schedule:
             return Loop(1, tuple(_without_zeros(Pulse(event.step, event.count, *fields))))
         return event
 
-    return _converted(schedule, convert)
+    # Where nothing is left out, fragments are joined first: that is quicker than a look at each.
+    return _converted(_without_fragments(schedule) if len(qubits) == size else schedule, convert)
 
 
 def _without_zeros(pulse: Pulse) -> Iterator[Event]:
@@ -137,7 +138,9 @@ def _on_one_grid(pulses: list[Pulse]) -> list[Pulse]:
         for targets, samples in zip(pulse.targets, pulse.samples, strict=True):
             fields[tuple(targets.tolist())][start:stop] += samples.repeat(repeats[pulse.step])
         start = stop
-    return [Pulse(grid, count, tuple(map(np.array, fields)), tuple(fields.values()))]
+    return [
+        Pulse(grid, count, tuple(np.array(felt, int) for felt in fields), tuple(fields.values()))
+    ]
 
 
 def _pieces(pulse: Pulse, group: Group) -> Iterator[Event]:

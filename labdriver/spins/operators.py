@@ -141,7 +141,7 @@ def multipliers(hamiltonians: Array, count: int) -> Iterator[Map]:
     """For each Hamiltonian of a stack, a function that multiplies `count` states by it."""
     n = hamiltonians.shape[-1] // 3
     if worth_compiling(n, count):
-        from labdriver.spins.kernels import Product
+        from labdriver.spins.product import Product
 
         yield from map(Product, hamiltonians)
         return

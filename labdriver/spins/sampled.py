@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from functools import lru_cache, reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from labdriver.spins.operators import (
     exponentials,
     z_signs,
 )
+
+if TYPE_CHECKING:
+    from labdriver.spins.splitting import Splitting
 
 
 def _exact_steps(motion: Motion, amplitudes: Array) -> Array:
@@ -111,8 +115,8 @@ def _lagrange(count: int, points: Array) -> Array:
     return np.asarray(polynomials @ _chebyshev(count)[1])
 
 
-def panels(motion: Motion) -> tuple[Array, Array]:
-    """The steps that `split` takes: the sample that holds during each, and its length."""
+def panels(motion: Motion) -> tuple[Array, Array, Array]:
+    """For each run of equal samples: its first, how many steps `split` takes, and their length."""
     strength = motion.group.strength
     # Beyond Simpson's rule there is an error of V²·rate·step²/72, in which few terms take part.
     rate = strength * math.sqrt(motion.nutation / 72 / TOLERANCE / 30)
@@ -122,27 +126,29 @@ def panels(motion: Motion) -> tuple[Array, Array]:
     edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [motion.count]])
     lengths = motion.step * np.diff(edges)
     parts = np.ceil(rate * lengths).astype(int)
-    return edges[:-1].repeat(parts), (lengths / parts).repeat(parts)
+    return edges[:-1], parts, lengths / parts
 
 
-def split(motion: Motion, states: Array) -> Array:
-    """Evolve `states`: each qubit's exact motion, with the couplings V in between.
+def split(motion: Motion) -> Splitting:
+    """Each qubit's exact motion, with the couplings V in between.
 
     V acts at the edges and the middle of each step, with the weights of Simpson's rule.
     """
-    from labdriver.spins.kernels import split_steps
+    from labdriver.spins.splitting import Splitting
 
-    group, n, (held, steps) = motion.group, len(motion.detunings), panels(motion)
+    group, n, (held, parts, lengths) = motion.group, len(motion.detunings), panels(motion)
     driven = motion.felt.any(axis=0)
-    gates = np.stack(motion.rotations(motion.samples[:, held], steps / 2), axis=-1)
+    gates = np.stack(motion.rotations(motion.samples[:, held], lengths / 2), axis=-1)
 
-    # A node is set by its weight and by the step that follows; few kinds of node occur.
-    nodes = np.zeros(2 * len(steps) + 1, complex)
-    nodes[:-1:2], nodes[1::2] = steps * (1 / 6 + 1j), steps * (2 / 3 + 1j)
-    nodes[2::2] += steps / 6
-    nodes.real[1::2] *= -1
-    distinct, kinds = np.unique(nodes, return_inverse=True)
-    middle, weights, following = distinct.real < 0, np.abs(distinct.real), distinct.imag
+    # A node is set by the steps around it, and by being a middle; few kinds of node occur.
+    steps, which = np.unique(np.append(lengths, 0), return_inverse=True)
+    which, nodes = which[:-1].repeat(parts), np.zeros(2 * parts.sum() + 1, int)
+    nodes[:-1:2], nodes[1::2] = which, which + len(steps) ** 2
+    nodes[2::2] += which * len(steps)
+    distinct = np.unique(nodes)
+    middle, earlier, later = np.unravel_index(distinct, (2, len(steps), len(steps)))
+    following = steps[later]
+    weights = np.where(middle, 4 * following, steps[earlier] + following) / 6
 
     # The zz terms stand half on each side of the flip-flop terms; undriven qubits move after.
     couplings = group.hamiltonians[0] - np.diag(group.hamiltonians[0].diagonal())
@@ -154,12 +160,11 @@ def split(motion: Motion, states: Array) -> Array:
     after = before + np.outer(following / 4, (motion.detunings * ~driven) @ signs)
     first, second = np.nonzero(group.flip_flop)
     bits = n - 1 - np.arange(n)
-    return split_steps(
-        states,
-        gates[driven].swapaxes(0, 1),
+    return Splitting(
+        gates[driven].swapaxes(0, 1).repeat(parts, axis=0),
         bits[driven],
-        kinds,
+        distinct.searchsorted(nodes),
         np.exp(-1j * np.stack([before, after], axis=1)),
-        2 * np.outer(weights, group.flip_flop[first, second]),
-        np.transpose([bits[first], bits[second]]),
+        np.exp(2j * np.outer(weights, group.flip_flop[first, second])),
+        np.stack([bits[first], bits[second]], axis=1),
     )

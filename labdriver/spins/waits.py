@@ -244,7 +244,7 @@ def chebyshev_evolver(static: Static, count: int) -> Evolver:
     doubled = 2 / radius * hamiltonian
     summed: Callable[[Array, Array], Array]
     if worth_compiling(len(static.weights), count):
-        from labdriver.spins.kernels import Product
+        from labdriver.spins.product import Product
 
         summed = Product(doubled).chebyshev
     else:

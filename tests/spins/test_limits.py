@@ -135,4 +135,4 @@ def test_kernels_compile_where_no_cache_can_be_written():
     namespace = {}
     # Numba finds no cache folder for a function without a file.
     exec("def double(x):\n    return 2 * x", namespace)
-    assert kernels._compiled(namespace["double"])(21) == 42
+    assert kernels.compiled(namespace["double"])(21) == 42

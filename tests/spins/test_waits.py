@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse
 from scipy.sparse.linalg import expm_multiply
 
-from labdriver.spins import kernels, modes, operators, waits
+from labdriver.spins import kernels, modes, operators, product, waits
 from labdriver.spins.cache import SHARED
 from labdriver.spins.network import Network
 from labdriver.spins.simulate import evolve, propagator
@@ -151,7 +151,7 @@ def test_the_compiled_product_agrees_with_the_matrix(monkeypatch, threads):
     rng = np.random.default_rng(11)
     system = random_system(rng, 8, "xyz")
     states = rng.normal(size=(100, 512)).view(complex)
-    found = kernels.Product(Network(system, False).terms[0].matrix(np.arange(8)))(states)
+    found = product.Product(Network(system, False).terms[0].matrix(np.arange(8)))(states)
     assert np.abs(found - states @ Physics(system, False).always.T).max() < 1e-9
 
 
