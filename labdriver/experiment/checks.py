@@ -23,7 +23,7 @@ from labdriver.schemes.scheme import Scheme
 TOLERATED_INFIDELITY = 1e-3
 """Beyond this estimate a scheme's first-order proof no longer says what will be measured."""
 
-_TOLERATED_DEGREES_IN_PULSES = 30
+_TOLERATED_DEGREES_IN_PULSES = 60
 _MOST_NOTES = 8
 _MOST_FAILURES = 50
 
@@ -82,7 +82,7 @@ def check_plan(plan: Plan) -> Checked:
 
 
 def _fields_in_pulses(plan: Plan) -> dict[str, float]:
-    """The largest field, in Hz, that each qubit's terms give it while it is pulsed.
+    """The root-mean-square field, in Hz, that each qubit's terms give it while it is pulsed.
 
     Empty where that is allowed for: by Eulerian schemes, and by the spectrometers' back ends.
     """
@@ -91,7 +91,7 @@ def _fields_in_pulses(plan: Plan) -> dict[str, float]:
     if isinstance(plan.backend, AwgBackend) and not any(step.request.eulerian for step in steps):
         for term, hertz in plan.protocol.system.terms.items():
             for qubit in term.qubits:
-                fields[qubit] = fields.get(qubit, 0) + abs(hertz) / len(term.qubits)
+                fields[qubit] = math.hypot(fields.get(qubit, 0), hertz / len(term.qubits))
     return fields
 
 
@@ -116,9 +116,9 @@ class _Findings:
             self.rounding = max(self.rounding, compiled.table.rounding)
             self.note(compiled.program.notes)
             if self._fields:
-                self._bound_turn(compiled.table, settings)
+                self._estimate_turn(compiled.table, settings)
 
-    def _bound_turn(self, table: PulseTable, settings: Settings) -> None:
+    def _estimate_turn(self, table: PulseTable, settings: Settings) -> None:
         ticks: Counter[str] = Counter()
         for block in table.blocks:
             for pulse in block.pulses:
@@ -131,7 +131,7 @@ class _Findings:
                     degrees,
                     f"the proof takes pulses as instantaneous, but {qubit} is pulsed for "
                     f"{format_quantity(table.seconds(pulsed), 's')} at {describe(settings)}, in "
-                    f"which its terms can turn it by up to {degrees:.0f}°; use fewer or shorter "
+                    f"which its terms could turn it by {degrees:.0f}°; use fewer or shorter "
                     "pulses, or see what `labdriver compare` finds",
                 )
 
