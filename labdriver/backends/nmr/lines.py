@@ -121,6 +121,7 @@ class Filter:
         available: int,
     ) -> None:
         self._own, self._partners = multiplets[name], partners
+        self._offset = Term(((name, "z"),))
         width = gap(multiplets, name, partners)
         self._points = min(available, math.ceil(PERIODS / width / dwell))
         self._start, self._dwell = start, dwell
@@ -135,6 +136,7 @@ class Filter:
         kept = kept[is_own | (distances[kept] < _OUT_OF_REACH * width)]
         kept = kept[np.argsort(distances[kept])[:_MOST_CONSTRAINTS]]
         self._lines = kept // len(_MARGINS)
+        self._shifts = shifted[kept] - places[self._lines]
         self._rates = 2j * np.pi * shifted[kept] - decays[self._lines]
 
         sums = self._rates[:, None] + self._rates.conj()
@@ -146,7 +148,10 @@ class Filter:
     def _weights(self, lags: Mapping[Term, float]) -> Complex:
         turns = sum(part * lags.get(term, 0.0) for term, part in self._own.parts.items())
         due = np.append(self._own.signs(self._partners) * np.exp(-2j * np.pi * turns), 0)
-        return np.asarray(self._inverse @ due[np.minimum(self._lines, len(due) - 1)])
+        # A shift acts as long as an offset does. So the phase varies smoothly across a multiplet,
+        # and a filter too short to resolve the lines can still turn each one back.
+        slope = np.exp(-2j * np.pi * self._shifts * lags.get(self._offset, 0.0))
+        return np.asarray(self._inverse @ (slope * due[np.minimum(self._lines, len(due) - 1)]))
 
     def read(self, samples: Complex, lags: Mapping[Term, float]) -> complex:
         """The signed sum as it stood before each term had acted for its lag."""

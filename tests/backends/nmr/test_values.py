@@ -17,6 +17,10 @@ THREE_SPECIES = {
     "qubits": {"H": {"species": "1H"}, "C": {"species": "13C"}, "F": {"species": "19F"}},
     "J": {"H-C": 161, "C-F": -192, "H-F": 47.6},
 }
+TWO_PROTONS = {
+    "qubits": {"A": {"species": "1H", "offset": -400}, "B": {"species": "1H", "offset": 400}},
+    "J": {"A-B": 7},
+}
 MIXED = [
     {"task": "select", "terms": ["H.z*C.z"], "cycles": 4},
     {"task": "rotate", "axis": "y", "angle": 72, "qubits": ["C"]},
@@ -156,3 +160,9 @@ def test_terms_that_agree_share_an_acquisition():
         ("13C", ["C.x"]),
         ("1H", ["H.z"]),
     ]
+
+
+def test_a_coupling_is_turned_back_for_the_length_of_a_selective_readout_pulse(tmp_path):
+    # At 1/2J the spin is all antiphase, and 3 ms of readout would turn 4% of that into signal.
+    planned = plan(TWO_PROTONS, prepare={"A": "+x"}, measure=["A.z"], duration=1 / 14)
+    assert largest_miss(planned, tmp_path) < 0.01
