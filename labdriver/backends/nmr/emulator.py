@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labdriver.backends.twin import Twin
-from labdriver.spins.timeline import Delay, Drive, Field, Repeat, Timeline
+from labdriver.spins.timeline import Delay, Drive, Field, Kick, Repeat, Rotation, Timeline
 
 Complex = NDArray[np.complex128]
 
@@ -121,14 +121,22 @@ class Probe:
     def _play(
         self, scan: Scan, shifts: Mapping[str, float], nucleus: str, dwell: float, points: int
     ) -> Complex:
-        timeline: list[Delay | Drive | Repeat] = []
+        timeline: list[Delay | Kick | Drive | Repeat] = []
         now = 0
         for item in scan:
             count, body = (item.count, item.body) if isinstance(item, Loop) else (1, (item,))
             period = sum(span.length for span in body)
-            drifts = (shifts[rf.nucleus] * period * 1e-12 for s in body for rf in s.fields)
-            if count > 1 and all(abs(turns - round(turns)) * count < 1e-5 for turns in drifts):
-                timeline.append(Repeat(count, tuple(self._events(body, now, shifts))))
+            drifts = {
+                name: turns
+                for rf in (rf for span in body for rf in span.fields)
+                if abs(turns := math.remainder(shifts[rf.nucleus] * period / 1e12, 1)) * count
+                > 1e-5
+                for name in self.coils[rf.nucleus].qubits
+            }
+            if count > 1 and not drifts.keys() & self.twin.system.transverse:
+                # Each repeat is the last one turned about z by Z, so all give Zⁿ (Z⁻¹ U)ⁿ.
+                once = (*self._events(body, now, shifts), *_about_z(drifts, -1))
+                timeline += [Repeat(count, once), *_about_z(drifts, count)]
             else:
                 for repeat in range(count):
                     timeline.extend(self._events(body, now + repeat * period, shifts))
@@ -167,6 +175,11 @@ class Probe:
                 total = length * (part.stop - part.start)
                 yield Drive(length / 1e12, fields) if fields else Delay(total / 1e12)
             now += span.length
+
+
+def _about_z(turns: Mapping[str, float], times: int) -> Iterator[Kick]:
+    if turns:
+        yield Kick({name: Rotation(360 * (times * own % 1), None) for name, own in turns.items()})
 
 
 def _turning(rf: Rf, shift: float, now: int) -> Rf:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from labdriver.errors import InputError
+from labdriver.experiment.bench import open_bench
 from tests.support.nmr import CHLOROFORM, compiled, largest_miss, molecule, plan, points, profile
 
 EVERY_KIND = ["H.x", "H.z", "C.y", "H.y*C.z", "H.x*C.x", "H.z*C.z", "H.z*C.y"]
@@ -166,3 +167,12 @@ def test_a_coupling_is_turned_back_for_the_length_of_a_selective_readout_pulse(t
     # At 1/2J the spin is all antiphase, and 3 ms of readout would turn 4% of that into signal.
     planned = plan(TWO_PROTONS, prepare={"A": "+x"}, measure=["A.z"], duration=1 / 14)
     assert largest_miss(planned, tmp_path) < 0.01
+
+
+def test_a_loop_off_the_carrier_is_simulated_without_writing_it_out(tmp_path):
+    steps = [{"task": "reverse", "cycles": 1000}]
+    planned = plan(OFF_RESONANCE, steps=steps, prepare=TIPPED, measure=["H.x"], duration=0.4013)
+    with open_bench(planned, tmp_path) as bench:
+        point, _ = bench.point(0)
+        assert len(bench.twin.timeline) < 100
+    assert point.values == pytest.approx(point.target, abs=0.02)
