@@ -141,7 +141,9 @@ def _transmitter(
     point = min(seconds / _FEWEST_POINTS, 1 / (_POINTS_PER_BEAT * fastest))
     step = grid.shape_step * max(1, int(point / grid.tick / grid.shape_step))
     if selective.length:
-        step = math.gcd(step, ticks_up(seconds, grid.tick, 2 * grid.shape_step) // 2)
+        # The user's length is kept, so its half must be whole points.
+        half = ticks_up(seconds, grid.tick, 2 * grid.shape_step) // 2
+        step = next(ticks for ticks in range(step, 0, -grid.shape_step) if half % ticks == 0)
     length = ticks_up(seconds, grid.tick, 2 * step)
     if step * grid.tick * max(map(abs, offsets.values())) > 1 / 4:
         farthest = max(offsets, key=lambda name: abs(offsets[name]))

@@ -176,3 +176,10 @@ def test_a_loop_off_the_carrier_is_simulated_without_writing_it_out(tmp_path):
         point, _ = bench.point(0)
         assert len(bench.twin.timeline) < 100
     assert point.values == pytest.approx(point.target, abs=0.02)
+
+
+def test_an_odd_length_does_not_make_shapes_needlessly_fine():
+    instrument = profile(channel={"selective": {"length": "4.33 ms"}})
+    (channel,) = plan(TWO_PROTONS, instrument).backend.transmitters
+    assert channel.length * 12.5e-9 == pytest.approx(4.33e-3)
+    assert 128 <= channel.length / channel.grain < 1000
