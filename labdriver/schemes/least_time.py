@@ -56,7 +56,9 @@ def least_time_draft(demands: Demands, shortest: float) -> Draft:
             f"one fits if the duration is {shortest / min(optimum.weights):.3g} times as long",
             ("duration",),
         )
-    return draft
+    # The ends must also hold the pulses of neighbouring steps, and no longer duration would
+    # stretch an interval that stays at the floor.
+    return with_long_ends(draft, 3 * shortest)
 
 
 @lru_cache(maxsize=256)
@@ -231,7 +233,4 @@ def _solution(demands: Demands, program: _Program, floor: Fraction) -> Draft | N
         exact[column] += more
     name = program.construction + (", lengthened to fit the pulses" if floor else "")
     draft = Draft(program.pool[:, used], tuple(exact), name)
-    draft = with_few_pulses(draft.with_intervals([a for a, weight in enumerate(exact) if weight]))
-    # The ends must also hold the pulses of neighbouring steps, and no longer duration would
-    # stretch an interval that stays at the floor.
-    return with_long_ends(draft, 3 * floor)
+    return with_few_pulses(draft.with_intervals([a for a, weight in enumerate(exact) if weight]))

@@ -7,7 +7,6 @@ is a travelling salesman's tour of the columns. The average Hamiltonian does not
 from __future__ import annotations
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +56,7 @@ def with_few_pulses(draft: Draft) -> Draft:
     return draft.with_intervals((order[1:] - 1).tolist()).merged()
 
 
-def with_long_ends(draft: Draft, least: Fraction) -> Draft:
+def with_long_ends(draft: Draft, least: float) -> Draft:
     """Start the cycle where its first and last intervals are `least` or longer, if it can be.
 
     That is between two long intervals, or in the middle of one twice as long.

@@ -352,11 +352,11 @@ def test_square_waves_reach_any_target(model, local):
     assert_reaches(scheme, system, request)
 
 
-@pytest.mark.parametrize("shortest", [0.01, 0.002])
-def test_a_lengthened_scheme_leaves_room_for_neighbouring_steps(shortest):
+@pytest.mark.parametrize("shortest", [0.01, 0.0003])
+def test_short_intervals_leave_room_for_neighbouring_steps(shortest):
     system = complete(3)
     request = Request("engineer", target=dict(zip(system.terms, (10, 0, 0.02), strict=True)))
     scheme = design(request, system, shortest=shortest)
     assert_reaches(scheme, system, request)
-    assert float(min(scheme.weights)) == pytest.approx(shortest, rel=1e-3)
+    assert shortest <= min(scheme.weights) < 3 * shortest
     assert min(scheme.weights[0], scheme.weights[-1]) >= 3 * shortest
