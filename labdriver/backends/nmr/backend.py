@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 from labdriver.backends.base import Backend, Program
+from labdriver.backends.nmr import forecast
 from labdriver.backends.nmr.emulator import Coil, Probe
 from labdriver.backends.nmr.lines import WIDEST_GAP, Multiplet, multiplet
 from labdriver.backends.nmr.profile import NmrProfile
@@ -51,6 +52,12 @@ _PASS_BAND = 0.75
 _POINTS_BLOCK = 256
 _NOTED_MISS = 2.0
 _NOTED_ERROR = 0.02
+_NOTED_VALUE = 0.05
+_MISSES = (
+    f"some values will miss their targets by more than {_NOTED_VALUE}, because couplings act "
+    "during the selective pulses and like spins exchange their states; a simulated run shows how "
+    "far. Fewer cycles, or another selective.length or shape, may help"
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,7 @@ class Experiment:
         dwell: Seconds between the `points` complex samples.
         delay: Ticks of relaxation before each scan.
         is_noisy: Whether a simulated receiver adds noise.
+        miss: Works out how far the values will be from their targets, which takes a while.
     """
 
     shot: Shot
@@ -73,6 +81,7 @@ class Experiment:
     delay: int
     is_noisy: bool
     notes: tuple[str, ...] = ()
+    miss: Callable[[], float] | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +92,8 @@ class NmrProgram(Program):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.experiment.notes
+        notes, miss = self.experiment.notes, self.experiment.miss
+        return (*notes, _MISSES) if miss and miss() > _NOTED_VALUE else notes
 
     @property
     def frames(self) -> Mapping[str, float]:
@@ -146,6 +156,13 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
     def tomography(self) -> Tomography:
         return Tomography(self.system, self.transmitters, self.multiplets)
 
+    @cached_property
+    def _forecast(self) -> forecast.Forecast | None:
+        is_selective = any(channel.is_shared for channel in self.transmitters)
+        if is_selective and self.system_is_diagonal and len(self._channels) <= forecast.MAX_SPINS:
+            return forecast.Forecast(self.system, self.transmitters, self.grid.tick)
+        return None
+
     def readouts(self, observables: Iterable[Term]) -> tuple[Detection, ...]:
         terms = tuple(observables)
         hidden = [term for term in terms if len(term.qubits) > 1 and not self.system_is_diagonal]
@@ -156,7 +173,7 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         return (*planned, *(self.tomography.plan(hidden) if hidden else ()))
 
     def schedule(self, sequence: Sequence, readout: Readout) -> TunedTable:
-        corrections, notes = self.profile.corrections, []
+        corrections, notes, asked = self.profile.corrections, [], sequence
         steps, moved = list(sequence.steps), Fraction(0)
         slow = [name for name, channel in self._channels.items() if channel.is_shared]
         for number, step in enumerate(steps):
@@ -185,7 +202,7 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
             )
         rounding = table.rounding + float(moved * table.tick)
         return TunedTable(
-            table.tick, table.duration, table.blocks, rounding, tuned.lags, tuple(notes)
+            table.tick, table.duration, table.blocks, rounding, tuned.lags, tuple(notes), asked
         )
 
     def _loopable(self, step: Evolution) -> tuple[Evolution, Fraction]:
@@ -213,6 +230,9 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         self._check_safety(table)
         shot = self._lowering.shot(table)
         lags, notes = (table.lags, table.notes) if isinstance(table, TunedTable) else ({}, ())
+        miss = None
+        if self._forecast and detection.readings and isinstance(table, TunedTable):
+            miss = partial(self._forecast.miss, table, shot, detection.readings)
         experiment = Experiment(
             shot,
             lags,
@@ -223,6 +243,7 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
             ticks_up(delay, self.grid.tick, self.grid.gap),
             shots is not None,
             (*notes, *dict.fromkeys(self._inexact(shot))),
+            miss,
         )
         # The reference scan must be within the limits too, before anything is sent.
         self._check_safety(self._reference_table(observed))
@@ -236,7 +257,7 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         shot = Shot(channel.p90, (Passage((burst,)),), dict.fromkeys(self.system.names, 0.0))
         lag = 2 / math.pi * float(channel.p90 * self.grid.tick)
         lags = dict.fromkeys(experiment.lags, lag)
-        return self.encode(replace(experiment, shot=shot, lags=lags, notes=()))
+        return self.encode(replace(experiment, shot=shot, lags=lags, notes=(), miss=None))
 
     def _reference_table(self, channel: Transmitter) -> PulseTable:
         pulses = tuple(Pulse(name, "readout", 0, channel.p90, 90, 0) for name in channel.offsets)

@@ -118,9 +118,8 @@ class Probe:
                         return complex(peak / abs(peak))
         return 1
 
-    def _play(
-        self, scan: Scan, shifts: Mapping[str, float], nucleus: str, dwell: float, points: int
-    ) -> Complex:
+    def timeline(self, scan: Scan, shifts: Mapping[str, float]) -> Timeline:
+        """What the spins feel. `shifts` are each nucleus's Hz from carrier to transmitter."""
         timeline: list[Delay | Kick | Drive | Repeat] = []
         now = 0
         for item in scan:
@@ -141,8 +140,18 @@ class Probe:
                 for repeat in range(count):
                     timeline.extend(self._events(body, now + repeat * period, shifts))
             now += count * period
-        played: Timeline = tuple(timeline)
-        self.twin.play(played, flip_flop=True)
+        return tuple(timeline)
+
+    def _play(
+        self, scan: Scan, shifts: Mapping[str, float], nucleus: str, dwell: float, points: int
+    ) -> Complex:
+        self.twin.play(self.timeline(scan, shifts), flip_flop=True)
+        now = sum(
+            item.count * sum(span.length for span in item.body)
+            if isinstance(item, Loop)
+            else item.length
+            for item in scan
+        )
         qubits = self.coils[nucleus].qubits
         if not qubits:
             return np.zeros(points, np.complex128)

@@ -21,6 +21,7 @@ from labdriver.backends.nmr.selective import Tone, Waveform, waveform
 from labdriver.backends.nmr.transmitters import Grid, Transmitter
 from labdriver.errors import InputError
 from labdriver.pulses.rules import exact
+from labdriver.pulses.sequence import Sequence
 from labdriver.pulses.table import Block, Pulse, PulseTable
 from labdriver.spins.system import SpinSystem
 from labdriver.spins.terms import Term
@@ -32,10 +33,15 @@ _CANCELLING_FIELD = 0.5
 
 @dataclass(frozen=True)
 class TunedTable(PulseTable):
-    """A table with what tuning has to tell processing and the user."""
+    """A table with what tuning has to tell processing and the user.
+
+    Attributes:
+        asked: The sequence before it was tuned.
+    """
 
     lags: Mapping[Term, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    asked: Sequence = field(default_factory=lambda: Sequence({}, ()))
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,10 @@ TWO_PROTONS = {
     "qubits": {"A": {"species": "1H", "offset": -400}, "B": {"species": "1H", "offset": 400}},
     "J": {"A-B": 7},
 }
+COUPLED_PROTONS = {
+    "qubits": {"A": {"species": "1H", "offset": -1000}, "B": {"species": "1H", "offset": 1000}},
+    "J": {"A-B": 50},
+}
 MIXED = [
     {"task": "select", "terms": ["H.z*C.z"], "cycles": 4},
     {"task": "rotate", "axis": "y", "angle": 72, "qubits": ["C"]},
@@ -183,3 +187,18 @@ def test_an_odd_length_does_not_make_shapes_needlessly_fine():
     (channel,) = plan(TWO_PROTONS, instrument).backend.transmitters
     assert channel.length * 12.5e-9 == pytest.approx(4.33e-3)
     assert 128 <= channel.length / channel.grain < 1000
+
+
+@pytest.mark.parametrize(("length", "is_far"), [("0.8 ms", True), ("1.3 ms", False)])
+def test_values_that_will_miss_their_targets_are_foretold(length, is_far, tmp_path):
+    planned = plan(
+        COUPLED_PROTONS,
+        profile(channel={"selective": {"length": length}}),
+        steps=[{"task": "decouple"}, {"task": "rotate", "axis": "z", "angle": 50}],
+        prepare={"A": "+x", "B": "+y"},
+        measure=["A.z"],
+        duration=0.02,
+    )
+    program, miss = compiled(planned).program, largest_miss(planned, tmp_path)
+    assert program.experiment.miss() == pytest.approx(miss, abs=0.025)
+    assert any("miss their targets" in note for note in program.notes) == (miss > 0.05) == is_far
