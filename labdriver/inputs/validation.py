@@ -51,7 +51,9 @@ def validate(model: type[M], data: object, key: Key, reader: Reader) -> M | None
     by_key: dict[Key, list[_Finding]] = {}
     for finding in findings:
         # Of a union's members, the one that got further into the value is the one meant.
-        if not (finding.in_union and finding.key in parents):
+        # And a list is not short just because its items were refused.
+        is_echo = finding.in_union or finding.detail["type"] == "too_short"
+        if not (is_echo and finding.key in parents):
             by_key.setdefault(finding.key, []).append(finding)
     for group in by_key.values():
         for problem in _problems(min(group, key=_Finding.vagueness)):

@@ -101,3 +101,12 @@ def test_one_fault_gives_one_message(load, text, message):
 def test_python_booleans_are_not_numbers():
     with pytest.raises(ValueError, match="count"):
         Rig(count=True)
+
+
+def test_a_list_whose_only_item_is_wrong_is_not_also_called_empty():
+    class Rack(StrictModel):
+        channels: tuple[Channel, ...] = Field(min_length=1)
+
+    reader = Reader()
+    validate(Rack, {"channels": [{"length": "1 Hz"}]}, (), reader)
+    assert [problem.key for problem in reader.problems] == [("channels", 0, "length")]
