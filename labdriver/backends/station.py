@@ -65,9 +65,14 @@ def open_instrument(
     with instrument_errors(f"connecting to {stem}"), redirect_stdout(io.StringIO()):
         try:
             instrument = station.load_instrument(name, **init)
-        except BaseException:
+        except BaseException as error:
             if Instrument.exist(name):
                 Instrument.find_instrument(name).close()
+                # It was built, so the Station had gone on to the entry's parameters.
+                if isinstance(error, AttributeError) and entry.parameters:
+                    raise InputError(
+                        f"the driver lacks one of these: {error.args[0]}", (*key, "parameters")
+                    ) from error
             raise
     try:
         yield instrument

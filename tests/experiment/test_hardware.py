@@ -175,3 +175,9 @@ def test_qubits_that_the_profile_cannot_address_are_refused(qubit, message):
     system["qubits"]["A"] = qubit
     with pytest.raises(labdriver.InputError, match=message):
         labdriver.check(protocol(instrument="awg5208-ions", system=system))
+
+
+def test_a_misspelt_parameter_is_bad_input_and_not_a_silent_instrument(lab, tmp_path):
+    document = lab(instrument__parameters={"ch1.ofset": {"initial_value": 0}})
+    with pytest.raises(labdriver.InputError, match=r"instrument\.parameters: .*ofset"):
+        labdriver.run(document, tmp_path, hardware=True)
