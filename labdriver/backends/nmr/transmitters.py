@@ -191,10 +191,14 @@ def _strongest(names: Mapping[str, float], system: SpinSystem) -> float:
 def _default_length(
     selective: Selective, distance: float, offsets: Mapping[str, float], system: SpinSystem
 ) -> float:
-    """Long enough to be selective; down to half of that where couplings would spoil the pulse."""
+    """Long enough to be selective; somewhat shorter where couplings would spoil the pulse."""
     selects = reach(selective.points) / distance
-    coupling = _strongest(offsets, system)
-    seconds = max(selects / 2, min(selects, 0.04 / coupling)) if coupling else selects
+    seconds = selects
+    for term, hertz in system.terms.items():
+        if hertz and len(term.qubits) == 2 and offsets.keys() & set(term.qubits):
+            # A short pulse tilts the neighbours, and then like spins' flip-flop term does harm.
+            least = 0.8 if offsets.keys() >= set(term.qubits) else 0.5
+            seconds = min(seconds, max(least * selects, 0.04 / abs(hertz)))
     return float(f"{min(max(seconds, _SHORTEST_DEFAULT), _LONGEST_DEFAULT):.2g}")
 
 

@@ -189,11 +189,11 @@ def test_an_odd_length_does_not_make_shapes_needlessly_fine():
     assert 128 <= channel.length / channel.grain < 1000
 
 
-@pytest.mark.parametrize(("length", "is_far"), [("0.8 ms", True), ("1.3 ms", False)])
-def test_values_that_will_miss_their_targets_are_foretold(length, is_far, tmp_path):
+@pytest.mark.parametrize(("coupling", "is_far"), [(50, True), (15, False)])
+def test_values_that_will_miss_their_targets_are_foretold(coupling, is_far, tmp_path):
     planned = plan(
-        COUPLED_PROTONS,
-        profile(channel={"selective": {"length": length}}),
+        COUPLED_PROTONS | {"J": {"A-B": coupling}},
+        profile(channel={"selective": {"length": "0.8 ms"}}),
         steps=[{"task": "decouple"}, {"task": "rotate", "axis": "z", "angle": 50}],
         prepare={"A": "+x", "B": "+y"},
         measure=["A.z"],
@@ -202,3 +202,9 @@ def test_values_that_will_miss_their_targets_are_foretold(length, is_far, tmp_pa
     program, miss = compiled(planned).program, largest_miss(planned, tmp_path)
     assert program.experiment.miss() == pytest.approx(miss, abs=0.025)
     assert any("miss their targets" in note for note in program.notes) == (miss > 0.05) == is_far
+
+
+def test_a_coupling_of_like_spins_does_not_cut_the_default_pulse_short(tmp_path):
+    steps, prepare = [{"task": "decouple"}], {"A": "+x", "B": "+y"}
+    planned = plan(COUPLED_PROTONS, steps=steps, prepare=prepare, measure=["A.z"], duration=0.02)
+    assert largest_miss(planned, tmp_path) < 0.04
