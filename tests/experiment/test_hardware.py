@@ -181,3 +181,10 @@ def test_a_misspelt_parameter_is_bad_input_and_not_a_silent_instrument(lab, tmp_
     document = lab(instrument__parameters={"ch1.ofset": {"initial_value": 0}})
     with pytest.raises(labdriver.InputError, match=r"instrument\.parameters: .*ofset"):
         labdriver.run(document, tmp_path, hardware=True)
+
+
+@pytest.mark.parametrize("key", ["gate_lead", "gate_lag", "readout_length"])
+def test_a_marker_time_that_lost_its_unit_is_refused(key):
+    instrument = profile("qblox-ions", **{f"markers__{key}": 200})
+    with pytest.raises(labdriver.InputError, match=rf"markers\.{key}: .*at most 0\.1"):
+        labdriver.check(protocol(instrument=instrument))

@@ -18,6 +18,8 @@ from labdriver.inputs.quantities import (
     Volts,
 )
 
+LONGEST_MARKER = 0.1  # seconds; a forgotten unit must not hold the amplifier's gate open
+
 
 class Mixer(StrictModel):
     """The measured imbalance: the mixer puts out I + i · gain · exp(i · phase) · Q."""
@@ -50,9 +52,9 @@ class Pulses(StrictModel):
 class Markers(StrictModel):
     """The timing of the amplifier's gate and of the readout trigger. Back ends add the lines."""
 
-    gate_lead: Seconds = Field(default=0.0, ge=0)
-    gate_lag: Seconds = Field(default=0.0, ge=0)
-    readout_length: Seconds = Field(gt=0)
+    gate_lead: Seconds = Field(default=0.0, ge=0, le=LONGEST_MARKER)
+    gate_lag: Seconds = Field(default=0.0, ge=0, le=LONGEST_MARKER)
+    readout_length: Seconds = Field(gt=0, le=LONGEST_MARKER)
 
 
 class AwgSafety(Safety):

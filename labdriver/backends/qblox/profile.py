@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from labdriver.backends.awg.profile import AwgProfile, IqChannel, Markers
+from labdriver.backends.awg.profile import LONGEST_MARKER, AwgProfile, IqChannel, Markers
 from labdriver.inputs.model import StrictModel
 from labdriver.inputs.quantities import Hertz, Seconds, Volts
 from labdriver.inputs.units import format_quantity
@@ -31,8 +31,8 @@ class QbloxMarkers(Markers):
     slot: int = Field(ge=1, le=20)
     gate: int = 1
     readout: int = 2
-    gate_lead: Seconds = Field(default=4e-9, ge=4e-9)
-    readout_length: Seconds = Field(ge=64e-9)
+    gate_lead: Seconds = Field(default=4e-9, ge=4e-9, le=LONGEST_MARKER)
+    readout_length: Seconds = Field(ge=64e-9, le=LONGEST_MARKER)
 
 
 class QbloxLimits(StrictModel):
