@@ -31,7 +31,7 @@ def read_shape(text: str, name: str = "shape") -> NDArray[np.complex128]:
     def refusal(message: str, line: int | None = None) -> InputError:
         return InputError([Problem(message, file=name, line=line)])
 
-    points: list[complex] = []
+    points: list[tuple[float, float]] = []
     declared: tuple[str, int] | None = None
     begun = ended = False
     for number, written in enumerate(text.splitlines(), 1):
@@ -66,10 +66,21 @@ def read_shape(text: str, name: str = "shape") -> NDArray[np.complex128]:
         )
     if not declared and not ended:
         raise refusal("the file has neither NPOINTS nor ##END, so it may have been cut short")
-    return np.array(points)
+    amplitudes, phases = np.array(points).T
+    if _is_scaled(phases) and not _is_scaled(amplitudes):
+        raise refusal(
+            "the second column peaks at 100 and the first does not, so they seem to be swapped; "
+            "write the amplitude in percent first, and then the phase in degrees"
+        )
+    return np.asarray(amplitudes / 100 * np.exp(1j * np.radians(phases % 360)))
 
 
-def _point(line: str) -> complex:
+def _is_scaled(column: NDArray[np.float64]) -> bool:
+    """Whether it peaks at 100, as a shape's amplitudes do."""
+    return bool(99 <= np.abs(column).max() <= _HIGHEST_AMPLITUDE)
+
+
+def _point(line: str) -> tuple[float, float]:
     # After a semicolon a comma can only be a decimal one.
     pair = line.replace(",", ".") if ";" in line.rstrip("; ") else line
     match = _PAIR.fullmatch(pair) if len(pair) <= _LONGEST_LINE else None
@@ -77,5 +88,5 @@ def _point(line: str) -> complex:
         raise ValueError("is not a point; write amplitude and phase, as in 41.2, 180.0")
     amplitude, phase = float(match[1]), float(match[2])
     if not (abs(amplitude) <= _HIGHEST_AMPLITUDE and math.isfinite(phase)):
-        raise ValueError("is out of range; the amplitude is in percent and the phase in degrees")
-    return complex(amplitude / 100 * np.exp(1j * math.radians(phase % 360)))
+        raise ValueError("is out of range; the amplitude in percent comes first, then the phase")
+    return amplitude, phase

@@ -50,6 +50,8 @@ def test_spellings_give_the_same_points(text):
         (SHAPE.replace("100,", "1023,"), "s:5: .* out of range"),
         (SHAPE.replace("90", "nan"), "s:5: .* is not a point"),
         (SHAPE.replace("90", "1e999"), "s:5: .* out of range"),
+        ("##XYPOINTS= (XY..XY)\n90, 20\n90, 100\n90, 20\n##END", "seem to be swapped"),
+        ("##XYPOINTS= (XY..XY)\n0, 20\n0, 100\n0, 20\n##END", "seem to be swapped"),
         ("50, 0\n", "not a Bruker shape"),
         ("##XYPOINTS= (XY..XY)\n50, 0\n", "cut short"),
     ],
