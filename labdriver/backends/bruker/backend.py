@@ -20,9 +20,6 @@ from labdriver.spins.system import SpinSystem
 
 _MOST_PULSES = 10_000
 
-EXCHANGE_SCRIPT = Path(__file__).parent / "topspin" / "labdriver_exchange.py"
-"""The script to copy into TopSpin's exp/stan/nmr/py/user for `link: exchange`."""
-
 
 class BrukerBackend(NmrBackend[BrukerProfile, BrukerProgram]):
     profile_type = BrukerProfile

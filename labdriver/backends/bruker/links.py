@@ -110,8 +110,9 @@ class ExchangeLink:
             raise InstrumentError("a name or folder has a control character in it")
         if not self._folder.is_dir():
             raise InstrumentError(
-                f"there is no folder {self._folder}; run labdriver_exchange in TopSpin, which "
-                "makes the folder and names it in the status line"
+                f"there is no folder {self._folder}; `labdriver export` writes the script "
+                "labdriver_exchange.py. Run it in TopSpin, where it makes the folder and names it "
+                "in the status line"
             )
         stem = self._folder / f"{time.time_ns():020d}-{uuid.uuid4().hex[:8]}"
         draft, request, reply = (stem.with_suffix(s) for s in (".draft", ".request", ".reply"))

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from labdriver.backends.nmr.transmitters import Grid, Transmitter
 from labdriver.errors import InputError
 from labdriver.inputs.units import format_quantity
 
+EXCHANGE_SCRIPT = Path(__file__).parent / "topspin" / "labdriver_exchange.py"
+"""The script to copy into TopSpin's exp/stan/nmr/py/user for `link: exchange`."""
+
 _PHASE_PROGRAMS = 31
 _LOOP_COUNTERS = 32
 _DISK_DELAY = 0.03
@@ -35,6 +39,7 @@ class BrukerProgram(NmrProgram):
 
     job: Job
     listing: str
+    needs_script: bool
 
     def files(self) -> Mapping[str, bytes]:
         texts = {
@@ -42,6 +47,8 @@ class BrukerProgram(NmrProgram):
             **self.job.shapes,
             "parameters.txt": self.listing,
         }
+        if self.needs_script:
+            texts[EXCHANGE_SCRIPT.name] = EXCHANGE_SCRIPT.read_text(encoding="ascii")
         return {name: text.encode("ascii") for name, text in texts.items()}
 
 
@@ -150,7 +157,8 @@ class _Writer:
             experiment.scans * (_DISK_DELAY + scan + float(experiment.points * experiment.dwell)),
         )
         noted = replace(experiment, notes=(*experiment.notes, *dict.fromkeys(self._notes)))
-        return BrukerProgram(noted, job, "\n".join(self._listing(job)) + "\n")
+        listing = "\n".join(self._listing(job)) + "\n"
+        return BrukerProgram(noted, job, listing, self._profile.topspin.link == "exchange")
 
     def _set(self, name: str, value: float | str, comment: str) -> None:
         if not isinstance(value, str) and not math.isfinite(value):

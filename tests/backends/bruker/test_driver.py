@@ -13,11 +13,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from labdriver.backends.bruker.backend import EXCHANGE_SCRIPT, BrukerBackend
+from labdriver.backends.bruker.backend import BrukerBackend
 from labdriver.backends.bruker.dataset import read_fid
 from labdriver.backends.bruker.driver import BrukerSpectrometer
 from labdriver.backends.bruker.emulator.interfaces import Api, serving
 from labdriver.backends.bruker.links import ExchangeLink
+from labdriver.backends.bruker.program import EXCHANGE_SCRIPT
 from labdriver.backends.bruker.session import simulated_console
 from labdriver.backends.faults import Fault, FaultPlan
 from labdriver.backends.twin import Twin

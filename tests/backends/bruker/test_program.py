@@ -150,3 +150,9 @@ def test_names_for_topspin_are_plain(name):
     for changes in ({"topspin": {"dataset": name}}, {"channel": {"parameter_set": name}}):
         with pytest.raises(InputError, match=r"dataset|parameter_set"):
             plan(instrument=profile(**changes))
+
+
+@pytest.mark.parametrize("link", ["api", "exchange"])
+def test_the_exchange_script_is_exported_where_the_link_needs_it(link):
+    files = compiled(plan(instrument=profile(topspin={"link": link}))).program.files()
+    assert (b"XCMD" in files.get("labdriver_exchange.py", b"")) == (link == "exchange")
