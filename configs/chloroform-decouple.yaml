@@ -10,4 +10,4 @@ steps:
     cycles: 4
 measure: [H.x, H.y*C.z]
 sweep:
-  duration: {start: 1 ms, stop: 10 ms, points: 10}
+  duration: {start: 1 ms, stop: 14 ms, points: 14}   # at 3/J, free evolution inverts the lines
