@@ -216,7 +216,8 @@ def doubts(channels: tuple[Transmitter, ...], system: SpinSystem, tick: Fraction
                         f"strong coupling: {first} and {second} are "
                         f"{format_quantity(distance, 'Hz', 4)} apart, only "
                         f"{distance / abs(hertz):.1f} times their J. The schemes leave their "
-                        f"flip-flop term alone, so expect errors near {abs(hertz) / distance:.0%}"
+                        f"flip-flop term alone, so expect errors of {abs(hertz) / distance:.0%} "
+                        "for each pulse on them"
                     )
         first, second, distance = _nearest(channel.offsets)
         seconds, needed = float(channel.length * tick), reach(channel.envelope) / distance
