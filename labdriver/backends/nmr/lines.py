@@ -145,22 +145,24 @@ class Filter:
         self._gram = gram
         self._inverse = np.linalg.inv(gram + _RIDGE * self._points * np.eye(len(gram)))
 
-    def _weights(self, lags: Mapping[Term, float]) -> Complex:
+    def _weights(self, lags: Mapping[Term, float], is_signed: bool = True) -> Complex:
         turns = sum(part * lags.get(term, 0.0) for term, part in self._own.parts.items())
-        due = np.append(self._own.signs(self._partners) * np.exp(-2j * np.pi * turns), 0)
+        signs = self._own.signs(self._partners) if is_signed else 1
+        due = np.append(signs * np.exp(-2j * np.pi * turns), 0)
         # A shift acts as long as an offset does. So the phase varies smoothly across a multiplet,
         # and a filter too short to resolve the lines can still turn each one back.
         slope = np.exp(-2j * np.pi * self._shifts * lags.get(self._offset, 0.0))
         return np.asarray(self._inverse @ (slope * due[np.minimum(self._lines, len(due) - 1)]))
 
-    def read(self, samples: Complex, lags: Mapping[Term, float]) -> complex:
-        """The signed sum as it stood before each term had acted for its lag."""
+    def read(self, samples: Complex, lags: Mapping[Term, float], is_signed: bool = True) -> complex:
+        """The signed or plain sum as it stood before each term had acted for its lag."""
         # Folding the samples into a square turns one long sum a line into two short ones.
         side = math.isqrt(self._points - 1) + 1
         square = np.pad(samples[: self._points], (0, side**2 - self._points)).reshape(side, side)
         rates, times = self._rates.conj()[:, None], self._dwell * np.arange(side)
         inner = np.exp(rates * (self._start + times)) @ square.T
-        return complex(self._weights(lags) @ np.sum(inner * np.exp(rates * side * times), axis=1))
+        overlaps = np.sum(inner * np.exp(rates * side * times), axis=1)
+        return complex(self._weights(lags, is_signed) @ overlaps)
 
     @property
     def noise_gain(self) -> float:

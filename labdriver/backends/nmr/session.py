@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Generic
@@ -16,10 +18,11 @@ from labdriver.backends.nmr.backend import Experiment, NmrBackend, ProgramT
 from labdriver.backends.nmr.emulator import Probe
 from labdriver.backends.nmr.lines import Filter, gap
 from labdriver.backends.nmr.processing import Fid
-from labdriver.backends.nmr.readout import Detection
+from labdriver.backends.nmr.readout import Detection, Reading
 from labdriver.backends.nmr.selective import motion
 from labdriver.backends.nmr.tomography import View
-from labdriver.errors import InstrumentError
+from labdriver.errors import InstrumentError, LabdriverWarning
+from labdriver.inputs.units import format_quantity
 from labdriver.pulses.rules import exact
 from labdriver.pulses.sequence import Readout
 from labdriver.spins.terms import Term
@@ -27,14 +30,26 @@ from labdriver.spins.terms import Term
 _SPECTRUM_POINTS = 4000
 _SPECTRUM_MARGIN = 100.0
 _LEAST_SIGNAL_TO_NOISE = 5
+_TOLERATED = 0.05
 
 
 @dataclass(frozen=True)
 class _Reference:
-    """The receiver's gain and phase for one spin's full signal, and the tallest line's height."""
+    """The receiver's gain and phase for one spin's full signal, and the tallest line's height.
+
+    Attributes:
+        due: Each spin's x + iy after the reference pulse.
+        left: Each spin's z after it.
+        tried: The readings whose filters have been tried on this scan.
+    """
 
     gain: complex
     height: float
+    fid: Fid
+    experiment: Experiment
+    due: Mapping[str, complex]
+    left: Mapping[str, float]
+    tried: set[Reading] = field(default_factory=set)
 
 
 class NmrSession(Session[ProgramT], Generic[ProgramT]):
@@ -67,6 +82,9 @@ class NmrSession(Session[ProgramT], Generic[ProgramT]):
             return Measurement({}, raw_data=path)
         values = {}
         for reading in readout.readings:
+            if reading.partners and reading not in reference.tried:
+                reference.tried.add(reading)
+                self._try_filter(reference, reading)
             read = self._read(fid, experiment, reading.spin, reading.partners) / reference.gain
             read *= np.exp(-2j * np.pi * phases[reading.spin])
             values[reading.term] = float(read.imag if reading.is_imaginary else read.real)
@@ -124,10 +142,10 @@ class NmrSession(Session[ProgramT], Generic[ProgramT]):
         seconds = float(channel.p90 * self._backend.grid.tick)
         offsets = np.array(list(channel.offsets.values()), float)
         a, b = motion(np.array([0.25 / seconds + 0j]), offsets, seconds)
-        due = 2 * a.conj() * b * np.exp(2j * np.pi * offsets * seconds)
+        tipped = 2 * a.conj() * b * np.exp(2j * np.pi * offsets * seconds)
         lines = self._backend.multiplets[channel.species]
         spins = [name for name in channel.offsets if gap(lines, name, frozenset()) > 1e-9]
-        due = due[[name in spins for name in channel.offsets]]
+        due = tipped[[name in spins for name in channel.offsets]]
         read = np.array([self._read(fid, experiment, name) for name in spins])
         noise = np.array([self._filter_for(fid, experiment, name).noise_gain for name in spins])
         weight = np.sum(np.abs(due / noise) ** 2)
@@ -138,7 +156,42 @@ class NmrSession(Session[ProgramT], Generic[ProgramT]):
                 "where the system has its lines; check the sample, the shifts and p90, or set "
                 "more shots"
             )
-        return _Reference(gain, float(np.abs(fid.transform()[1]).max() / abs(gain)))
+        return _Reference(
+            gain,
+            float(np.abs(fid.transform()[1]).max() / abs(gain)),
+            fid,
+            experiment,
+            dict(zip(channel.offsets, tipped.tolist(), strict=True)),
+            dict(zip(channel.offsets, (abs(a) ** 2 - abs(b) ** 2).tolist(), strict=True)),
+        )
+
+    def _try_filter(self, reference: _Reference, reading: Reading) -> None:
+        """Warn if the lines of the reference scan, whose state is known, are misread."""
+        system, fid, experiment = self._backend.system, reference.fid, reference.experiment
+        spin, partners, offsets = reading.spin, reading.partners, experiment.observed.offsets
+        weights = self._filter_for(fid, experiment, spin, partners)
+        signed, plain = (
+            weights.read(fid.samples[fid.settled :], experiment.lags, is_signed) / reference.gain
+            for is_signed in (True, False)
+        )
+        due = reference.due[spin]
+        order = math.prod(reference.left.get(q, 1) for q in partners) * (system.initial == "ground")
+        # Like spins' lines lean towards each other, wherever they lie.
+        roof = sum(
+            abs(system.terms.get(Term(((spin, "z"), (q, "z"))), 0) / (offsets[spin] - offsets[q]))
+            for q in offsets.keys() - {spin}
+        )
+        noise = _LEAST_SIGNAL_TO_NOISE * fid.noise * weights.noise_gain / abs(reference.gain)
+        if max(abs(signed - order * due), abs(plain - due)) > _TOLERATED + roof + noise:
+            width = gap(self._backend.multiplets[experiment.observed.species], spin, partners)
+            warnings.warn(
+                f"{reading.term} is not to be trusted: it is read from lines of {spin} that are "
+                f"{format_quantity(width, 'Hz', 3)} apart, and the reference scan has them too "
+                "broad or out of place for that; shim, check the shifts and J, or measure terms "
+                "on more strongly coupled spins",
+                LabdriverWarning,
+                stacklevel=2,
+            )
 
     def _spectra(
         self,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from labdriver.errors import InputError
+from labdriver.errors import InputError, LabdriverWarning
 from labdriver.experiment.bench import open_bench
 from tests.support.nmr import CHLOROFORM, compiled, largest_miss, molecule, plan, points, profile
 
@@ -208,3 +208,11 @@ def test_a_coupling_of_like_spins_does_not_cut_the_default_pulse_short(tmp_path)
     steps, prepare = [{"task": "decouple"}], {"A": "+x", "B": "+y"}
     planned = plan(COUPLED_PROTONS, steps=steps, prepare=prepare, measure=["A.z"], duration=0.02)
     assert largest_miss(planned, tmp_path) < 0.04
+
+
+@pytest.mark.parametrize("sample", [{"detuning": 4}, {"b0_spread": 4}])
+def test_lines_too_broad_or_displaced_to_be_told_apart_are_reported(sample, tmp_path):
+    system = CHLOROFORM | {"J": {"H-C": 5}, "initial": "thermal"}
+    planned = plan(system, prepare={"H": "+x"}, measure=["H.y*C.z"], sample=sample)
+    with pytest.warns(LabdriverWarning, match=r"H.y\*C.z is not to be trusted"):
+        points(planned, tmp_path)
