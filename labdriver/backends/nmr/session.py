@@ -58,6 +58,7 @@ class NmrSession(Session[ProgramT], Generic[ProgramT]):
     def __init__(self, backend: NmrBackend[Any, ProgramT], probe: Probe | None) -> None:
         self._backend = backend
         self._probe = probe
+        self._seed = int(probe.twin.rng.spawn(1)[0].integers(2**63)) if probe else 0
         self._references: dict[object, _Reference] = {}
         self._sample: object = None
         self._views: dict[int, View] = {}
@@ -130,8 +131,9 @@ class NmrSession(Session[ProgramT], Generic[ProgramT]):
         key = experiment.observed.species, experiment.points, experiment.scans, experiment.is_noisy
         if key not in self._references:
             if self._probe:
-                # A stream of its own leaves a point's noise the same, with or without a reference.
-                self._probe.rng = self._probe.twin.rng.spawn(1)[0] if experiment.is_noisy else None
+                # Its noise must be the same at whichever point a worker or a resumed run takes it.
+                stream = [self._seed, experiment.observed.number, experiment.points]
+                self._probe.rng = np.random.default_rng(stream) if experiment.is_noisy else None
             self._references[key] = self._calibrate(self._backend.reference(experiment))
         return self._references[key]
 

@@ -216,3 +216,10 @@ def test_lines_too_broad_or_displaced_to_be_told_apart_are_reported(sample, tmp_
     planned = plan(system, prepare={"H": "+x"}, measure=["H.y*C.z"], sample=sample)
     with pytest.warns(LabdriverWarning, match=r"H.y\*C.z is not to be trusted"):
         points(planned, tmp_path)
+
+
+def test_a_noisy_point_is_the_same_wherever_the_run_begins(tmp_path):
+    planned = plan(prepare={"H": "+x"}, shots=4, sweep={"duration": [0.001, 0.002]})
+    with open_bench(planned, tmp_path / "alone") as bench:
+        alone, _ = bench.point(1)
+    assert alone.values == points(planned, tmp_path / "all")[1].values
