@@ -30,7 +30,7 @@ from labdriver.spins.cache import SHARED
 from labdriver.spins.simulate import evolve
 from labdriver.spins.system import Qubit, SpinSystem
 from labdriver.spins.terms import Term
-from labdriver.spins.timeline import Delay, Kick, Repeat, Rotation
+from labdriver.spins.timeline import Delay, Drive, Kick, Repeat, Rotation
 
 SYSTEMS = Path(__file__).resolve().parents[1] / "configs" / "systems"
 PAULI_PULSES = {"x": Rotation(180, 0), "y": Rotation(180, 90), "z": Rotation(180, None)}
@@ -54,6 +54,12 @@ def report(case, figures, holds):
         missed.append(case)
 
 
+def in_turn(ours, peer, rounds):
+    """`timed` for both, in turn, so that a change in the machine's load hits them alike."""
+    runs = [(timed(ours), timed(peer)) for _ in range(rounds)]
+    return [min(own, key=lambda run: run[0]) for own in zip(*runs, strict=True)]
+
+
 def compare(case, ours, error, peer, limit, factor):
     setting, seconds, peer_error = peer
     name = "QuTiP {} at {:.0e}".format(*setting) if setting else "SciPy expm_multiply"
@@ -65,11 +71,13 @@ def compare(case, ours, error, peer, limit, factor):
     )
 
 
-def quickest(solve, methods, tolerances, distance, limit):
+def quickest(solve, methods, tolerances, distance, limit, hopeless=lambda *setting: False):
     """(setting, seconds, error) of the quickest QuTiP setting whose error is under `limit`."""
     accurate = []
     for method in methods:
         for tolerance in tolerances:
+            if hopeless(method, tolerance):
+                continue
             seconds, result = timed(partial(solve, method, tolerance))
             if accurate and seconds > 2 * min(peer[1] for peer in accurate):
                 break
@@ -133,16 +141,16 @@ def general():
     exponent = -1j * interval * matrix.data.as_scipy()
     sparse_pulses = [pulse.data.as_scipy() for pulse in pulses]
 
-    def by_scipy():
+    def by_scipy(intervals=None):
         vector = np.eye(1, 2**14, dtype=complex)[0]
-        for pulse in sparse_pulses:
+        for pulse in sparse_pulses[:intervals]:
             vector = pulse @ expm_multiply(exponent, vector, traceA=0)
         return vector
 
-    def by_qutip(method, tolerance):
+    def by_qutip(method, tolerance, intervals=None):
         options = {"method": method, "atol": tolerance / 100, "rtol": tolerance}
         solver, vector = qutip.SESolver(matrix, options=options), qutip.basis(2**14, 0)
-        for pulse in pulses:
+        for pulse in pulses[:intervals]:
             solver.start(vector, 0)
             vector = pulse @ solver.step(interval)
         return vector.full().ravel()
@@ -156,9 +164,14 @@ def general():
 
     case, error = "14 qubits, all couplings, 64 intervals", distance(ket(state))
     compare(case, ours, error, (None, scipy_time, 0), 1e-8, 5)
-    peer = quickest(
-        by_qutip, ["adams", "dop853", "vern9"], [1e-8, 1e-9, 1e-10, 1e-11], distance, 1e-8
-    )
+    early = by_scipy(8)
+
+    def hopeless(*setting):
+        """Whether the error is over the limit after an eighth of the way."""
+        return np.linalg.norm(by_qutip(*setting, 8) - early) > 1e-8
+
+    methods, tolerances = ["adams", "dop853", "vern9"], [1e-8, 1e-9, 1e-10, 1e-11]
+    peer = quickest(by_qutip, methods, tolerances, distance, 1e-8, hopeless)
     compare(case, ours, error, peer, 1e-8, 10)
 
 
@@ -289,10 +302,12 @@ def against_qutip(case, system, timeline, flip_flop):
 
     solve = partial(peer.solve, start[:, some])
     best = quickest(solve, ["vern7", "tsit5"], [1e-6, 1e-8, 1e-9, 1e-10], distance, 1e-6)
-    if start.shape[1] > 1:
-        seconds = timed(partial(peer.solve, start, *best[0]), 3 if peer.size <= 16 else 1)[0]
-        best = best[0], seconds, best[2]
-    ours, state = timed(partial(evolve, system, timeline, flip_flop=flip_flop), 7)
+    whole = partial(peer.solve, start, *best[0])
+    simulate = partial(evolve, system, timeline, flip_flop=flip_flop)
+    simulate()
+    rounds = max(1, min(25, int(5 / (best[1] * start.shape[1] / exact.shape[1]))))
+    (ours, state), (seconds, _) = in_turn(simulate, whole, rounds)
+    best = best[0], seconds if start.shape[1] > 1 else min(seconds, best[1]), best[2]
     error = distance(state.members[0].parts[0].states[some].T)
     compare(f"{case}, {peer.samples} samples", ours, error, best, 1e-6, 10)
 
@@ -397,6 +412,17 @@ def protocols():
         report_exact(f"{graph}, whole {method} protocol", seconds, error)
 
 
+def without_copies(timeline):
+    """The same timeline, in which equal Drives are one object."""
+    first = {}
+    return tuple(
+        first.setdefault((e.step, *[(f.qubits, f.samples.tobytes()) for f in e.fields]), e)
+        if isinstance(e, Drive)
+        else e
+        for e in timeline
+    )
+
+
 def cycles():
     whole_protocol(selection("ideal", register(2, "z"), 0.005), 1)
     for instrument, n, axes, cycle in (
@@ -404,13 +430,18 @@ def cycles():
         ("ideal", 8, "xyz", 1e-4),
         ("awg5208-ions", 3, "z", 1e-3),
     ):
-        alone, whole = {}, {}
+        alone, shared, whole = {}, {}, {}
         for count in (10, 1000):
             protocol = selection(instrument, register(n, axes), count * cycle, count)
-            shot = played(protocol)
-            alone[count] = timed(partial(evolve, *shot), 5)[0]
+            system, timeline = played(protocol)
+            alone[count] = timed(partial(evolve, system, timeline), 5)[0]
+            if any(isinstance(event, Drive) for event in timeline):
+                shared[count] = timed(partial(evolve, system, without_copies(timeline)), 5)[0]
             whole[count] = whole_protocol(protocol, 2)[0]
-        for kind, times in (("simulator", alone), ("whole protocol", whole)):
+        kinds = {"simulator": alone, "simulator, no copies": shared, "whole protocol": whole}
+        for kind, times in kinds.items():
+            if not times:
+                continue
             ratio = times[1000] / times[10]
             report(
                 f"1000 cycles against 10, {instrument}, {n} qubits, terms in {axes}, {kind}",
@@ -445,5 +476,5 @@ if __name__ == "__main__":
         sys.exit(f"there is no case {', '.join(sorted(unknown))}; choose from {', '.join(CASES)}")
     warnings.simplefilter("ignore")
     for name in sys.argv[1:] or CASES:
-        CASES[name]()
+        print(f"     ({name} took {timed(CASES[name])[0]:.0f} s)", flush=True)
     sys.exit(bool(missed))

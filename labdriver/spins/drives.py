@@ -108,7 +108,7 @@ def on_densities(motion: Motion) -> Action:
     mixing = decay * np.abs(group.flip_flop) / (gaps + group.strength + decay) / allowed
     frequency = max(
         (decay * curvature / 2880 / allowed) ** 0.25,
-        decay * math.sqrt(rate / 720 / allowed),
+        decay * math.sqrt(rate / 72 / allowed),
         # Where flip-flop terms mix the levels much, their beats must be followed closely.
         (gaps * (mixing / 700) ** 0.25)[mixing > 20].max(initial=0),
     )

@@ -12,29 +12,21 @@ from labdriver.spins.vectors import LANES, LOW, by_bit, flip, load, minus, plus,
 
 
 @inlined
-def _flip_low(
-    re: Any,
-    im: Any,
-    b: int,
-    c: complex,
-    parts: Array,
-    row: int,
-    flipped: Array,
-    by_lane: Array,
-    with_low: Array,
-    with_high: Array,
-) -> tuple[Any, Any]:
+def _flip_low(re: Any, im: Any, b: int, parts: Array, row: int, c: Array, low: Any) -> Any:
     """re + i·im, plus the terms that flip the low qubit b and no low qubit above it."""
-    c_re = plus(c.real, 1.0, load(by_lane, 2 * b))
-    c_im = plus(0.0, by_bit(-1.0, 1.0, b), plus(c.imag, 1.0, load(by_lane, 2 * b + 1)))
+    flipped, by_lane, coupled, with_low, with_high = low
+    c_re = plus(c[b].real, 1.0, load(by_lane, 2 * b))
+    c_im = plus(0.0, by_bit(-1.0, 1.0, b), plus(c[b].imag, 1.0, load(by_lane, 2 * b + 1)))
     x, y = gather(0.0, 0.0, c_re, c_im, parts, row)
     for a in range(b):
-        at = 2 * (b * LOW + a)
-        x, y = gather(x, y, load(with_low, at), load(with_low, at + 1), flipped, a)
+        if coupled[b, a]:
+            at = 2 * (b * LOW + a)
+            x, y = gather(x, y, load(with_low, at), load(with_low, at + 1), flipped, a)
     for a in range(with_high.shape[1]):
-        one, zero = with_high[b, a, 1, row >> a & 1], with_high[b, a, 0, row >> a & 1]
-        c_re, c_im = by_bit(one.real, zero.real, b), by_bit(one.imag, zero.imag, b)
-        x, y = gather(x, y, c_re, c_im, parts, row ^ (1 << a))
+        if coupled[b, LOW + a]:
+            one, zero = with_high[b, a, 1, row >> a & 1], with_high[b, a, 0, row >> a & 1]
+            c_re, c_im = by_bit(one.real, zero.real, b), by_bit(one.imag, zero.imag, b)
+            x, y = gather(x, y, c_re, c_im, parts, row ^ (1 << a))
     store(flipped, 2 * b, flip(load(parts, 2 * row), b))
     store(flipped, 2 * b + 1, flip(load(parts, 2 * row + 1), b))
     return plus(re, 1.0, flip(x, b)), plus(im, 1.0, flip(y, b))
@@ -42,6 +34,8 @@ def _flip_low(
 
 @compiled
 def _recur(
+    first: int,
+    last: int,
     out: Array,
     parts: Array,
     weight: complex,
@@ -52,12 +46,12 @@ def _recur(
     by_lane: Array,
     pairs: Array,
     scalars: Array,
+    coupled: Array,
     with_low: Array,
     with_high: Array,
-    first: int,
-    last: int,
 ) -> None:
     """out = H·parts - out + weight·start, in the rows from `first` to `last`."""
+    low = flipped, by_lane, coupled, with_low, with_high
     for row in range(first, last):
         place = row & (len(energies) - 1)
         energy = load(energies, place)
@@ -77,21 +71,11 @@ def _recur(
             re, im = gather(re, im, c_re, c_im, parts, row ^ (1 << a))
 
         # Written out, so that each qubit's permutation of the lanes is known to the compiler.
-        re, im = _flip_low(
-            re, im, 0, by_row[place, 0], parts, row, flipped, by_lane, with_low, with_high
-        )
-        re, im = _flip_low(
-            re, im, 1, by_row[place, 1], parts, row, flipped, by_lane, with_low, with_high
-        )
-        re, im = _flip_low(
-            re, im, 2, by_row[place, 2], parts, row, flipped, by_lane, with_low, with_high
-        )
-        re, im = _flip_low(
-            re, im, 3, by_row[place, 3], parts, row, flipped, by_lane, with_low, with_high
-        )
-        re, im = _flip_low(
-            re, im, 4, by_row[place, 4], parts, row, flipped, by_lane, with_low, with_high
-        )
+        re, im = _flip_low(re, im, 0, parts, row, by_row[place], low)
+        re, im = _flip_low(re, im, 1, parts, row, by_row[place], low)
+        re, im = _flip_low(re, im, 2, parts, row, by_row[place], low)
+        re, im = _flip_low(re, im, 3, parts, row, by_row[place], low)
+        re, im = _flip_low(re, im, 4, parts, row, by_row[place], low)
         store(out, 2 * row, re)
         store(out, 2 * row + 1, im)
 
@@ -113,14 +97,15 @@ def _tables(hamiltonian: Array) -> tuple[Array, ...]:
 
     # Two flips. A low qubit b is flipped after the sum, so its bit is read inverted.
     double = np.einsum("ip,apbq,jq->abij", single, couplings, single)
-    coupled = double.any(axis=(2, 3))
+    coupled = np.ascontiguousarray(double.any(axis=(2, 3)))
     pairs = np.ascontiguousarray(np.argwhere(np.triu(coupled[LOW:, LOW:])))
     scalars = np.ascontiguousarray(double[pairs[:, 0] + LOW, pairs[:, 1] + LOW])
     bits = (lane_signs < 0).astype(int)
     with_low = [double[b, a, 1 - bits[b], bits[a]] for b in range(LOW) for a in range(LOW)]
     with_high = np.ascontiguousarray(double[:LOW, LOW:])
     energies = diagonal(hamiltonian).reshape(-1, LANES)
-    return energies, by_row, apart(by_lane), pairs, scalars, apart(np.array(with_low)), with_high
+    low = coupled, apart(np.array(with_low)), with_high
+    return energies, by_row, apart(by_lane), pairs, scalars, *low
 
 
 class Product:
@@ -136,7 +121,7 @@ class Product:
     def _recur(self, out: Array, parts: Array, weight: complex, start: Array) -> None:
         def work(first: int, last: int) -> None:
             flipped = aligned(LOW, 2, LANES)
-            _recur(out, parts, weight, start, flipped, *self._tables, first, last)
+            _recur(first, last, out, parts, weight, start, flipped, *self._tables)
 
         share(work, len(parts), 256)
 

@@ -5,6 +5,7 @@ import pytest
 
 from labdriver.spins import drives
 from labdriver.spins.cache import SHARED
+from labdriver.spins.reading import Reader
 from labdriver.spins.simulate import evolve, propagator
 from labdriver.spins.system import Qubit, SpinSystem
 from labdriver.spins.terms import Term
@@ -228,3 +229,34 @@ def test_written_out_cycles_are_rolled_up(monkeypatch):
     found = propagator(system, timeline)
     assert len(lookups) < 20
     assert found == pytest.approx(dense_unitary(system, timeline), abs=1e-8)
+
+
+@pytest.mark.parametrize("flip_flop", [False, True])
+def test_one_state_is_split_as_many_are(monkeypatch, flip_flop):
+    """Seven spins have flip-flop pairs within a row of amplitudes, between rows, and across."""
+    monkeypatch.setattr(drives, "choose", lambda *_: "split")
+    SHARED.clear()
+    rng = np.random.default_rng(13)
+    system = random_system(rng, 7, "z", 5e3)
+    samples = 3e3 * rng.normal(size=8).view(complex).repeat([1, 3, 2, 1])
+    pulse = Drive(2e-6, (Field(("q0", "q1", "q2", "q4", "q6"), samples),))
+    timeline = (random_kick(rng, system), pulse, Delay(1e-4), pulse)
+    ket = evolve(system, timeline, flip_flop=flip_flop).members[0].parts[0].states[0]
+    assert ket == pytest.approx(propagator(system, timeline, flip_flop=flip_flop)[:, 0], abs=1e-12)
+    assert ket == pytest.approx(dense_unitary(system, timeline, flip_flop)[:, 0], abs=2e-7)
+    SHARED.clear()
+
+
+def test_cycles_of_pulses_that_look_alike_are_rolled_up():
+    system = crotonic(2)
+    pulse = hann_pulse(system, ["C1"], 2e-4, 70)
+    cycles = [times(pulse, np.arange(70) != gap) for _ in range(50) for gap in (33, 34)]
+    (loop,) = Reader(system).read(tuple(cycles))
+    assert (loop.count, len(loop.body)) == (50, 2)
+
+
+def test_a_wait_as_long_as_t2_without_a_static_frame():
+    rng = np.random.default_rng(14)
+    system = random_system(rng, 2, "xyz", 200, strength=1000)
+    system = replace(system, qubits=(replace(system.qubits[0], t2=1e-3), system.qubits[1]))
+    assert error(system, (random_kick(rng, system), Delay(1e-3)), True) < 1e-5
