@@ -153,7 +153,8 @@ def _phase_sense(protocol: Protocol, points: Sequence[Measured]) -> Iterator[str
     wired = wired_qubits(profile.channels, protocol.system)
     is_shaped = any(len(on) > 1 and any(q.name in terms[0].qubits for q in on) for on in wired)
     key, setting = "phase_sense", profile.phase_sense
-    if is_shaped and isinstance(profile, BrukerProfile):
+    # Only the phase of the pulse as a whole can invert the signal.
+    if is_shaped and isinstance(profile, BrukerProfile) and agreement > -_CLEAR:
         key, setting = "shape_phase_sense", profile.shape_phase_sense
     found = f"The signal along x is {agreement:+.2f} times its target"
     if agreement > _CLEAR:

@@ -73,3 +73,9 @@ def test_the_consoles_own_sense_is_found(name, instrument, key, console, setting
 def test_a_protocol_that_cannot_decide_says_so(tmp_path):
     assert run("phase-sense", tmp_path, measure=["H.z"])[1][0].startswith("No calibration")
     assert run("phase-sense", tmp_path, instrument="ideal")[1][0].startswith("No calibration")
+
+
+def test_an_inverted_selective_pulse_is_not_blamed_on_the_shapes(tmp_path):
+    instrument = profile(simulated={"phase_sense": "negative"})
+    _, lines = run("phase-sense-shapes", tmp_path, instrument=instrument)
+    assert lines[-1] == "    phase_sense: negative"
