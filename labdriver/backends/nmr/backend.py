@@ -16,6 +16,7 @@ from labdriver.backends.nmr.emulator import Coil, Probe
 from labdriver.backends.nmr.lines import WIDEST_GAP, Multiplet, multiplet
 from labdriver.backends.nmr.profile import NmrProfile
 from labdriver.backends.nmr.readout import Detection, detections
+from labdriver.backends.nmr.relay import as_readout, relays
 from labdriver.backends.nmr.rows import with_idle_pair
 from labdriver.backends.nmr.senses import MAX_SPINS, Senses
 from labdriver.backends.nmr.shot import Burst, Lowering, Passage, Shot, TunedTable, clusters
@@ -169,7 +170,8 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         points = self.profile.acquisition.max_points - 2 * _POINTS_BLOCK
         longest = {c.species: float(points * self._dwell(c)) for c in self.transmitters}
         direct = (term for term in terms if term not in hidden)
-        planned = detections(direct, self._channels, self.multiplets, longest)
+        ways = partial(relays, system=self.system, rules=self.rules)
+        planned = detections(direct, self._channels, self.multiplets, longest, ways)
         return (*planned, *(self.tomography.plan(hidden) if hidden else ()))
 
     def schedule(self, sequence: Sequence, readout: Readout) -> TunedTable:
@@ -185,6 +187,13 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
                 notes.append(f"steps[{number}] leaves the selected pair unpulsed: {rows}")
             steps[number], shift = self._loopable(replace(step, scheme=idle))
             moved += shift
+        if relay := readout.relay if isinstance(readout, Detection) else None:
+            steps += [relay.rotate, relay.transfer]
+            notes.append(
+                f"{readout.observables[0]} is read by way of {relay.bridge}, which takes "
+                f"{format_quantity(relay.transfer.duration, 's', 3)} more; relaxation in that time "
+                "lowers its value"
+            )
         sequence = replace(sequence, steps=tuple(steps))
 
         # Scheduling what was asked for gives the errors for intervals that are too short.
@@ -195,6 +204,8 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         evolutions = (step for step in steps if isinstance(step, Evolution))
         if self._senses and all(step.style != "alternating" for step in evolutions):
             table = self._senses.chosen(table)
+        if relay and isinstance(last := tuned.sequence.steps[-1], Evolution):
+            table = as_readout(table, round(sum(intervals(last, self.grid.tick))))
         if tuned.miss > _NOTED_MISS:
             notes.append(
                 "the delays cannot make up for all that the couplings do during the pulses; up to "

@@ -46,7 +46,7 @@ class Forecast:
         frames = Kick({name: Rotation(-360 * turns, None) for name, turns in shot.frames.items()})
         state = evolve(self._system, (*played, lags, frames), flip_flop=True)
         wanted = evolve(self._system, tuple(self._wanted(table.asked)))
-        return max(abs(state.expect(_seen(r)) - wanted.expect(r.term)) for r in readings)
+        return max(abs(r.sign * state.expect(_seen(r)) - wanted.expect(r.term)) for r in readings)
 
     def _wanted(self, asked: sequence.Sequence) -> Iterator[Kick | Delay]:
         yield Kick(asked.prepare)

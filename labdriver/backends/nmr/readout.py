@@ -6,19 +6,17 @@ each observable into that form.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from labdriver.backends.nmr.lines import PERIODS, WIDEST_GAP, Multiplet, gap
+from labdriver.backends.nmr.relay import Z_TO_X, Relay
 from labdriver.backends.nmr.transmitters import Transmitter
 from labdriver.errors import InputError
 from labdriver.inputs.units import format_quantity
 from labdriver.pulses.readout import TO_Z
 from labdriver.pulses.sequence import Readout
 from labdriver.spins.terms import Term
-from labdriver.spins.timeline import Rotation
-
-Z_TO_X = Rotation(90, 90)
 
 _AMPLE_GAP = 5.0
 
@@ -31,6 +29,7 @@ class Reading:
     spin: str
     partners: frozenset[str]
     is_imaginary: bool
+    sign: int = 1
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,7 @@ class Detection(Readout):
 
     Attributes:
         view: For tomography, which of `views` acquisitions this is. The last gives the values.
+        relay: What is played between the steps and the readout pulses.
     """
 
     species: str = ""
@@ -46,6 +46,7 @@ class Detection(Readout):
     readings: tuple[Reading, ...] = ()
     view: int = 0
     views: int = 0
+    relay: Relay | None = None
 
 
 def detections(
@@ -53,6 +54,7 @@ def detections(
     channels: Mapping[str, Transmitter],
     multiplets: Mapping[str, Mapping[str, Multiplet]],
     longest: Mapping[str, float],
+    relays: Callable[[Term], Iterable[Relay]],
 ) -> list[Detection]:
     """Give each observable to the first acquisition whose pulses suit it.
 
@@ -60,10 +62,15 @@ def detections(
         channels: By spin.
         multiplets: By species and spin.
         longest: By species, the seconds for which a signal can be acquired.
+        relays: The ways round for a product that no spectrum shows.
     """
     planned: list[Detection] = []
     for term in observables:
-        new = _alone(term, channels, multiplets, longest)
+        new = _alone(term, channels, multiplets, longest) or _relayed(
+            term, ((way, _alone(way.term, channels, multiplets, longest)) for way in relays(term))
+        )
+        if new is None:
+            raise _refusal(term, channels, multiplets)
         for place, old in enumerate(planned):
             if old.species == new.species and _agree(old, new, channels):
                 planned[place] = replace(
@@ -81,6 +88,8 @@ def detections(
 
 def _agree(old: Detection, new: Detection, channels: Mapping[str, Transmitter]) -> bool:
     """A further hard pulse on a bystander does no harm, but a long selective one does."""
+    if old.relay or new.relay:
+        return False
     theirs, ours = ({q for term in d.observables for q in term.qubits} for d in (old, new))
     slow = {name for name, channel in channels.items() if channel.is_shared}
     return all(old.rotations.get(q) == new.rotations.get(q) for q in (theirs & ours) | slow)
@@ -91,7 +100,7 @@ def _alone(
     channels: Mapping[str, Transmitter],
     multiplets: Mapping[str, Mapping[str, Multiplet]],
     longest: Mapping[str, float],
-) -> Detection:
+) -> Detection | None:
     options = []
     for spin, axis in term.factors:
         species, partners = channels[spin].species, frozenset(term.qubits) - {spin}
@@ -104,8 +113,24 @@ def _alone(
             reading = Reading(term, spin, partners, axis == "y")
             detection = Detection((term,), rotations, species, PERIODS / width, (reading,))
             options.append(((min(width, _AMPLE_GAP), -len(rotations), width), detection))
-    if options:
-        return max(options, key=lambda option: option[0])[1]
+    return max(options, key=lambda option: option[0])[1] if options else None
+
+
+def _relayed(term: Term, ways: Iterable[tuple[Relay, Detection | None]]) -> Detection | None:
+    """The way that is over soonest."""
+    shown = [(relay, detection) for relay, detection in ways if detection]
+    if not shown:
+        return None
+    relay, detection = min(shown, key=lambda way: way[0].transfer.duration + way[1].seconds)
+    reading = replace(detection.readings[0], term=term, sign=relay.sign)
+    return replace(detection, observables=(term,), readings=(reading,), relay=relay)
+
+
+def _refusal(
+    term: Term,
+    channels: Mapping[str, Transmitter],
+    multiplets: Mapping[str, Mapping[str, Multiplet]],
+) -> InputError:
     widest = max(
         gap(multiplets[channels[q].species], q, frozenset(term.qubits) - {q}) for q in term.qubits
     )
@@ -113,10 +138,10 @@ def _alone(
         f"the lines that would show it are only {format_quantity(widest, 'Hz', 3)} apart, too "
         "close for their width or for acquisition.max_points"
         if widest > 1e-9
-        else "that needs one of its spins to be coupled to all the others, in lines that "
+        else "that needs one spin of the system to be coupled to all of its others, in lines that "
         "coincide with no others"
     )
-    raise InputError(
+    return InputError(
         f"no spectrum shows {term}: {cause}; measure terms on spins whose coupling is resolved",
         ("measure",),
     )

@@ -87,7 +87,7 @@ class NmrSession(Session[ProgramT], Generic[ProgramT]):
                 reference.tried.add(reading)
                 self._try_filter(reference, reading)
             read = self._read(fid, experiment, reading.spin, reading.partners) / reference.gain
-            read *= np.exp(-2j * np.pi * phases[reading.spin])
+            read *= reading.sign * np.exp(-2j * np.pi * phases[reading.spin])
             values[reading.term] = float(read.imag if reading.is_imaginary else read.real)
         if readout.views:
             times, samples = fid.times[fid.settled :], fid.samples[fid.settled :] / reference.gain

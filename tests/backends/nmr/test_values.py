@@ -148,7 +148,7 @@ def test_frames_are_kept_through_a_loop_of_selective_pulses(mode, tmp_path):
 @pytest.mark.parametrize(
     ("system", "term"),
     [
-        (THREE_SPECIES | {"J": {"H-C": 161, "C-F": -192}}, "H.x*F.z"),
+        (THREE_SPECIES | {"J": {"H-C": 161}}, "H.x*F.z"),
         (molecule("chloroform") | {"J": {"H-C": 0.01}}, "H.x*C.z"),
         (CHLOROFORM | {"J": {}, "terms": {"H.x": 5}}, "H.x*C.z"),
     ],
@@ -223,3 +223,19 @@ def test_a_noisy_point_is_the_same_wherever_the_run_begins(tmp_path):
     with open_bench(planned, tmp_path / "alone") as bench:
         alone, _ = bench.point(1)
     assert alone.values == points(planned, tmp_path / "all")[1].values
+
+
+@pytest.mark.parametrize(
+    ("axes", "coupling"), [("xy", -192), ("xy", 192), ("yz", 192), ("zx", -192)]
+)
+def test_a_product_of_uncoupled_spins_is_read_by_way_of_a_third(axes, coupling, tmp_path):
+    planned = plan(
+        THREE_SPECIES | {"J": {"H-C": 161, "C-F": coupling}},
+        steps=[{"task": "decouple"}],
+        prepare={"H": f"+{axes[0]}", "C": "+x", "F": f"-{axes[1]}"},
+        measure=[f"H.{axes[0]}*F.{axes[1]}"],
+    )
+    assert list(points(planned, tmp_path)[0].values.values()) == pytest.approx([-1], abs=0.02)
+    table = compiled(planned).table
+    assert table.seconds(table.duration) == pytest.approx(0.002, rel=0.02)
+    assert {pulse.role for pulse in table if pulse.start > table.duration} == {"readout"}
