@@ -55,6 +55,7 @@ def play(path: Path, probe: Probe, hardware: Hardware) -> Complex:
     )
     try:
         sequence.read(str(path))
+        order = _fold_repeats(sequence)
         is_sound, errors = sequence.check_timing()
         carrier = float(sequence.definitions.get("CarrierOffset", 0))
     except Exception as error:
@@ -62,7 +63,7 @@ def play(path: Path, probe: Probe, hardware: Hardware) -> Complex:
     if not is_sound:
         raise InstrumentError(f"{path} fails the timing check: {errors[0]}")
 
-    received = list(_scans(sequence, hardware))
+    received = list(_scans(sequence, order, hardware))
     settings = {(int(scan.adc.num_samples), float(scan.adc.dwell)) for scan in received}
     if len(settings) != 1:
         raise InstrumentError(f"{path} must acquire, and alike in every scan")
@@ -74,12 +75,26 @@ def play(path: Path, probe: Probe, hardware: Hardware) -> Complex:
     return total
 
 
-def _scans(sequence: Any, hardware: Hardware) -> Iterator[_Received]:
+def _fold_repeats(sequence: Any) -> list[int]:
+    """Keep only the first of equal blocks, and give the order in which those are played.
+
+    pypulseq would unpack and keep a shape for every block that plays it.
+    """
+    firsts: dict[tuple[float, ...], int] = {}
+    order = [
+        firsts.setdefault((*events, sequence.block_durations[number]), number)
+        for number, events in sequence.block_events.items()
+    ]
+    sequence.block_events = {number: sequence.block_events[number] for number in firsts.values()}
+    return order
+
+
+def _scans(sequence: Any, order: list[int], hardware: Hardware) -> Iterator[_Received]:
     raster = picoseconds(sequence.rf_raster_time)
     dead = math.ceil(picoseconds(hardware.rf_dead_time) / raster) * raster
     fields: list[Rf] = []
     now = None
-    for number in sequence.block_events:
+    for number in order:
         block = sequence.get_block(number)
         is_foreign = any(getattr(block, f"g{axis}") is not None for axis in "xyz") or any(
             event is not None and (event.freq_offset or event.freq_ppm or event.phase_ppm)

@@ -53,13 +53,6 @@ class PulseqProgram(NmrProgram):
     @cached_property
     def _content(self) -> bytes:
         sequence = self._sequence(import_extra("pypulseq", "pulseq"))
-        is_sound, errors = sequence.check_timing()
-        if not is_sound:
-            raise InputError(
-                f"pypulseq finds {len(errors)} timing errors, the first being {errors[0]}; check "
-                "that the times are multiples of the rasters",
-                ("instrument", "limits"),
-            )
         with tempfile.TemporaryDirectory() as folder:
             sequence.write(str(Path(folder, FILE_NAME)), check_timing=False)
             return Path(folder, FILE_NAME).read_text(encoding="ascii").encode("ascii")
@@ -105,6 +98,13 @@ class PulseqProgram(NmrProgram):
         for scan in range(experiment.scans):
             for block_events in scans[scan % len(scans)]:
                 sequence.add_block(*block_events)
+            # Later scans have the same timing, and checking unpacks and keeps every shape.
+            if scan == 0 and (errors := sequence.check_timing()[1]):
+                raise InputError(
+                    f"pypulseq finds {len(errors)} timing errors, the first being {errors[0]}; "
+                    "check that the times are multiples of the rasters",
+                    ("instrument", "limits"),
+                )
         sequence.set_definition("Name", "labdriver")
         sequence.set_definition("CarrierOffset", repr(experiment.observed.centre))
         for name in experiment.observed.offsets:

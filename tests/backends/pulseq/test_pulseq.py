@@ -94,3 +94,14 @@ def test_refusals(system, changes, message):
 def test_there_is_no_hardware_to_drive():
     with pytest.raises(InputError, match="labdriver export"):
         pulseq(ONE).backend.addresses(None)
+
+
+def test_further_scans_unpack_no_further_shapes(tmp_path, monkeypatch):
+    unpack, calls = pypulseq.Sequence.rf_from_lib_data, []
+    monkeypatch.setattr(
+        pypulseq.Sequence, "rf_from_lib_data", lambda *given: calls.append(0) or unpack(*given)
+    )
+    system = {"qubits": {"H": {"species": "1H"}}}
+    planned = plan(system, profile("pulseq-1h"), prepare={"H": "+x"}, shots=100)
+    assert largest_miss(planned, tmp_path) < 0.01
+    assert 0 < len(calls) < 20
