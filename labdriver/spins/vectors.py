@@ -1,8 +1,9 @@
-"""Vectors of 32 floats for Numba kernels, which LLVM maps onto whatever registers there are.
+"""What Numba lacks: counts that threads share, and vectors of 32 floats.
 
-A sum held in one stays in registers across a loop over terms. An ordinary loop over the lanes
-would load and store it for each term, at twice the cost. Arrays must be C-contiguous, and
-count as rows of `LANES`. Numba does not see changes here: delete its cache after making any.
+LLVM maps the vectors onto whatever registers there are. A sum held in one stays in registers
+across a loop over terms. An ordinary loop over the lanes would load and store it for each term, at
+twice the cost. Arrays must be C-contiguous, and count as rows of `LANES`. Numba does not see
+changes here: delete its cache after making any.
 """
 
 from __future__ import annotations
@@ -115,3 +116,29 @@ def by_bit(_: Any, clear: Any, raised: Any, bit: Any) -> Any:
         return builder.select(mask, _broadcast(builder, raised), _broadcast(builder, clear))
 
     return _vector(clear, raised, bit), emit
+
+
+def _counter(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(data, [arguments[1]])
+
+
+@_intrinsic
+def advance(_: Any, counts: Any, index: Any) -> Any:
+    """Add 1 to a count that threads share, and return what it was."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _counter(context, builder, signature, arguments)
+        return builder.atomic_rmw("add", address, ir.IntType(64)(1), "acq_rel")
+
+    return types.int64(counts, index), emit
+
+
+@_intrinsic
+def peek(_: Any, counts: Any, index: Any) -> Any:
+    """A count that threads share. All that was written before an `advance` is seen with it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(_counter(context, builder, signature, arguments), "acquire", 8)
+
+    return types.int64(counts, index), emit

@@ -155,6 +155,21 @@ def test_the_compiled_product_agrees_with_the_matrix(monkeypatch, threads):
     assert np.abs(found - states @ Physics(system, False).always.T).max() < 1e-9
 
 
+@pytest.mark.parametrize("terms", [2, 33, 70])
+def test_the_compiled_series_does_not_depend_on_its_threads(monkeypatch, terms):
+    rng = np.random.default_rng(terms)
+    system = random_system(rng, 7, "xyz", strength=0.02)
+    states, series = rng.normal(size=(201, 256)).view(complex), rng.normal(size=terms) * (1 + 2j)
+    summed = product.Product(Network(system, False).terms[0].matrix(np.arange(7))).chebyshev
+    levels, vectors = np.linalg.eigh(Physics(system, False).always)
+    matrix = (vectors * np.polynomial.chebyshev.chebval(levels / 2, series)) @ vectors.conj().T
+    monkeypatch.setattr(kernels, "THREADS", 1)
+    alone = summed(states, series)
+    assert np.abs(alone - states @ matrix.T).max() < 1e-10
+    monkeypatch.setattr(kernels, "THREADS", 3)
+    assert (summed(states, series) == alone).all()
+
+
 def test_seven_relaxing_spins_return_to_equilibrium():
     rng, system = np.random.default_rng(12), crotonic(7, relaxing=True, initial="thermal")
     state = evolve(system, kicked(rng, system, 1000.0), flip_flop=True)
