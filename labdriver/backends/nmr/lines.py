@@ -121,23 +121,24 @@ class Filter:
         available: int,
     ) -> None:
         self._own, self._partners = multiplets[name], partners
-        self._offset = Term(((name, "z"),))
         width = gap(multiplets, name, partners)
         self._points = min(available, math.ceil(PERIODS / width / dwell))
         self._start, self._dwell = start, dwell
+        splittings = {term: float(np.ptp(part)) for term, part in self._own.parts.items()}
+        blurs = {term: hertz**2 for term, hertz in splittings.items() if 0 < hertz < width / 2}
+        self._blurs = blurs or {Term(((name, "z"),)): 1.0}
 
         everyone = [self._own, *(lines for other, lines in multiplets.items() if other != name)]
         places = np.concatenate([lines.frequencies for lines in everyone])
         decays = np.concatenate([np.full(len(m.frequencies), m.decay) for m in everyone])
         shifted = (places[:, None] + width * _MARGINS).ravel()
         distances = np.abs(shifted - self._own.frequencies.mean())
-        _, kept = np.unique(np.round(shifted / (0.03 * width)), return_index=True)
+        _, kept, bins, self._counts = np.unique_all(np.round(shifted / (0.03 * width)))
         is_own = kept < len(self._own.frequencies) * len(_MARGINS)
         kept = kept[is_own | (distances[kept] < _OUT_OF_REACH * width)]
         kept = kept[np.argsort(distances[kept])[:_MOST_CONSTRAINTS]]
-        self._lines = kept // len(_MARGINS)
-        self._shifts = shifted[kept] - places[self._lines]
-        self._rates = 2j * np.pi * shifted[kept] - decays[self._lines]
+        self._bins, self._own_bins = bins[kept], bins[: len(self._own.frequencies) * len(_MARGINS)]
+        self._rates = 2j * np.pi * shifted[kept] - decays[kept // len(_MARGINS)]
 
         sums = self._rates[:, None] + self._rates.conj()
         sums = np.where(np.abs(sums) < 1e-9, -1e-9, sums)
@@ -148,11 +149,14 @@ class Filter:
     def _weights(self, lags: Mapping[Term, float], is_signed: bool = True) -> Complex:
         turns = sum(part * lags.get(term, 0.0) for term, part in self._own.parts.items())
         signs = self._own.signs(self._partners) if is_signed else 1
-        due = np.append(signs * np.exp(-2j * np.pi * turns), 0)
-        # A shift acts as long as an offset does. So the phase varies smoothly across a multiplet,
-        # and a filter too short to resolve the lines can still turn each one back.
-        slope = np.exp(-2j * np.pi * self._shifts * lags.get(self._offset, 0.0))
-        return np.asarray(self._inverse @ (slope * due[np.minimum(self._lines, len(due) - 1)]))
+        # A filter too short to resolve some lines can still turn each one back, if the phase
+        # varies smoothly across them. Lines that then disagree get their mean.
+        slope = np.average([lags.get(t, 0.0) for t in self._blurs], weights=[*self._blurs.values()])
+        level = signs * np.exp(-2j * np.pi * (turns - slope * self._own.frequencies))
+        sums = np.zeros(len(self._counts), np.complex128)
+        np.add.at(sums, self._own_bins, np.repeat(level, len(_MARGINS)))
+        ramp = np.exp(-1j * slope * self._rates.imag)
+        return np.asarray(self._inverse @ ((sums / self._counts)[self._bins] * ramp))
 
     def read(self, samples: Complex, lags: Mapping[Term, float], is_signed: bool = True) -> complex:
         """The signed or plain sum as it stood before each term had acted for its lag."""

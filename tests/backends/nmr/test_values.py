@@ -239,3 +239,9 @@ def test_a_product_of_uncoupled_spins_is_read_by_way_of_a_third(axes, coupling, 
     table = compiled(planned).table
     assert table.seconds(table.duration) == pytest.approx(0.002, rel=0.02)
     assert {pulse.role for pulse in table if pulse.start > table.duration} == {"readout"}
+
+
+def test_unresolved_lines_are_turned_back_evenly_after_pulses_on_all_spins(tmp_path):
+    steps = [{"task": "rotate", "axis": "x", "angle": 180}]
+    planned = plan(TWO_PROTONS, steps=steps, prepare={"A": "+x"}, measure=["A.x", "A.y"])
+    assert largest_miss(planned, tmp_path) < 0.02
