@@ -18,9 +18,10 @@ from labdriver.backends.twin import Twin
 from labdriver.errors import InputError
 from labdriver.pulses.readout import z_readouts
 from labdriver.pulses.rules import PulseRules
-from labdriver.pulses.schedule import schedule
+from labdriver.pulses.schedule import Scheduler
 from labdriver.pulses.sequence import Readout, Sequence
 from labdriver.pulses.table import PulseTable
+from labdriver.schemes.scheme import Scheme
 from labdriver.spins.imperfections import Imperfections
 from labdriver.spins.simulate import check_size
 from labdriver.spins.system import SpinSystem
@@ -104,6 +105,7 @@ class Backend(ABC, Generic[ProfileT, ProgramT]):
     def __init__(self, profile: ProfileT, system: SpinSystem) -> None:
         self.profile = profile
         self.system = system
+        self._scheduler: Scheduler | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -115,12 +117,18 @@ class Backend(ABC, Generic[ProfileT, ProgramT]):
     def rules(self) -> PulseRules:
         """The time grid and the pulse lengths."""
 
+    def adapt(self, scheme: Scheme) -> Scheme:
+        """A scheme with the same effect on this system, which the instrument plays better."""
+        return scheme
+
     def readouts(self, observables: Iterable[Term]) -> tuple[Readout, ...]:
         """The shots that the observables need."""
         return z_readouts(observables)
 
     def schedule(self, sequence: Sequence, readout: Readout) -> PulseTable:
-        return schedule(sequence, readout, self.rules)
+        if self._scheduler is None or self._scheduler.sequence != sequence:
+            self._scheduler = Scheduler(sequence, self.rules)
+        return self._scheduler.table(readout)
 
     @abstractmethod
     def compile(self, table: PulseTable, readout: Readout, shots: int | None) -> ProgramT:

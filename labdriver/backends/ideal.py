@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from labdriver.backends.base import Backend, Measurement, Program, Session
@@ -86,7 +87,7 @@ def kicks(table: PulseTable) -> Timeline:
         if block.count > 1:
             again = tuple(_kicks(table, block.pulses, block.pulses[-1].start - block.period))
             timeline.append(Repeat(block.count - 1, again))
-        now = block.end
+        now = block.pulses[-1].start + (block.count - 1) * block.period
     if table.duration > now:
         timeline.append(Delay(table.seconds(table.duration - now)))
     return tuple(timeline)
@@ -94,12 +95,13 @@ def kicks(table: PulseTable) -> Timeline:
 
 def _kicks(table: PulseTable, pulses: Iterable[Pulse], now: int) -> Iterator[Delay | Kick]:
     together: dict[str, Rotation] = {}
-    for pulse in pulses:
-        if together and (pulse.start > now or pulse.qubit in together):
+    rotation = cache(Rotation)  # there are few kinds among very many pulses
+    for qubit, _, start, _, angle, phase in pulses:
+        if together and (start > now or qubit in together):
             yield Kick(together)
             together = {}
-        if pulse.start > now:
-            yield Delay(table.seconds(pulse.start - now))
-            now = pulse.start
-        together[pulse.qubit] = Rotation(pulse.angle, pulse.phase)
+        if start > now:
+            yield Delay(table.seconds(start - now))
+            now = start
+        together[qubit] = rotation(angle, phase)
     yield Kick(together)

@@ -20,6 +20,7 @@ from labdriver.experiment.results import Point
 
 MOST_CURVES = 12
 _MOST_NAMED = 32
+_MOST_RULED = 64
 _WIDTH = 9
 _PLUS, _MINUS = "#f1f3f5", "#1c4e80"
 _AXIS_COLOURS = {"x": "#1c4e80", "y": "#d9730d", "z": "#2b8a3e", "xy": "#862e9c"}
@@ -39,16 +40,12 @@ def sign_matrices(scheme: Mapping[str, Any]) -> Figure:
     edges = np.concatenate([[0], np.cumsum(scheme["weights"])])
     figure = Figure((_WIDTH, 0.5 + len(axes) * _height(len(frames))), layout="constrained")
     for axis, panel in zip(axes, figure.subplots(len(axes), squeeze=False)[:, 0], strict=True):
-        panel.pcolormesh(
-            edges,
-            np.arange(len(frames) + 1) - 0.5,
-            np.isin(frames, list(_INVERTING[axis])),
-            cmap=ListedColormap([_PLUS, _MINUS]),
-            vmin=0,
-            vmax=1,
-            edgecolors="#adb5bd" if max(frames.shape) <= 64 else "none",
-            linewidth=0.4,
-        )
+        rows = np.arange(len(frames) + 1) - 0.5
+        minus = np.isin(frames, list(_INVERTING[axis])).astype(np.uint8)
+        panel.pcolorfast(edges, rows, minus, cmap=ListedColormap([_PLUS, _MINUS]), vmin=0, vmax=1)
+        if max(frames.shape) <= _MOST_RULED:
+            panel.vlines(edges, rows[0], rows[-1], "#adb5bd", linewidth=0.4)
+            panel.hlines(rows, 0, edges[-1], "#adb5bd", linewidth=0.4)
         _name_rows(panel, scheme["qubits"])
         panel.set_ylabel(f"S{axis}")
     panel.set_xlabel("time in one cycle, in units of its wanted evolution time")

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, repeat
+
+import numpy as np
 
 from labdriver.pulses.composite import composite, in_plane
 from labdriver.pulses.sequence import PulseStyle
+from labdriver.schemes.frames import LETTERS
 from labdriver.schemes.scheme import Scheme
 from labdriver.spins.timeline import Rotation
 
@@ -16,8 +19,8 @@ Layer = Mapping[str, tuple[Rotation, ...]]
 """For each pulsed qubit, the rotations that it takes one after another."""
 
 # Up to a phase, the product of two frames is the XOR of their codes.
-_CODES = {"I": 0, "X": 1, "Y": 2, "Z": 3}
-FLIPS = {1: Rotation(180, 0), 2: Rotation(180, 90), 3: Rotation(180, None)}
+_X, _Y, _Z = map(LETTERS.index, "XYZ")
+FLIPS = {_X: Rotation(180, 0), _Y: Rotation(180, 90), _Z: Rotation(180, None)}
 
 
 @dataclass(frozen=True)
@@ -49,15 +52,16 @@ def scheme_boundaries(scheme: Scheme, style: PulseStyle, real_z: frozenset[str])
         real: {code: _styled(in_plane(flip, real), style) for code, flip in FLIPS.items()}
         for real in (False, True)
     }
-    for qubit, letters in zip(scheme.qubits, scheme.frames, strict=True):
-        frames = [_CODES[letter] for letter in letters]
-        changes = [*pairwise([0, *frames]), (frames[-1], frames[0]), (frames[-1], 0)]
-        pulses = [flips[qubit in real_z].get(before ^ after, ()) for before, after in changes]
+    # The last two changes, into the next cycle and back to I, both leave the last frame.
+    codes, identity = scheme.codes, np.zeros_like(scheme.codes[:, :1])
+    leaving = np.hstack([identity, codes, codes[:, -1:]])
+    changes = leaving ^ np.hstack([codes, codes[:, :1], identity])
+    for qubit, frames, row in zip(scheme.qubits, leaving.tolist(), changes.tolist(), strict=True):
+        pulses = list(map(flips[qubit in real_z].get, row, repeat(())))
         if style == "alternating":
-            pulses = _alternate(pulses, [before for before, _ in changes])
-        for layer, rotations in zip(layers, pulses, strict=True):
-            if rotations:
-                layer[qubit] = rotations
+            pulses = _alternate(pulses, frames)
+        for layer, rotations in compress(zip(layers, pulses, strict=True), pulses):
+            layer[qubit] = rotations
     return Boundaries(layers[0], tuple(layers[1:-2]), layers[-2], layers[-1])
 
 
@@ -76,7 +80,7 @@ def _alternate(pulses: list[tuple[Rotation, ...]], frames: list[int]) -> list[tu
             if rotation.phase is None:
                 yield rotation
                 continue
-            axis = _CODES["X" if rotation.phase == 0 else "Y"]
+            axis = _X if rotation.phase == 0 else _Y
             inverted = frame not in (0, axis)
             yield Rotation(180, rotation.phase + 180 * ((played[axis] + inverted) % 2))
             played[axis] += 1

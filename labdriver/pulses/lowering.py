@@ -83,7 +83,7 @@ def _loop_of(block: Block, earlier: list[Pulse]) -> tuple[list[Pulse], Block, li
 
 
 def _shifted(pulses: Iterable[Pulse], ticks: int) -> list[Pulse]:
-    return [replace(pulse, start=pulse.start + ticks) for pulse in pulses]
+    return [pulse.later(ticks) for pulse in pulses]
 
 
 def _touching(pulses: Iterable[Pulse]) -> Iterator[list[Pulse]]:

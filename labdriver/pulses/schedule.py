@@ -10,10 +10,11 @@ from itertools import accumulate, pairwise
 
 from labdriver.errors import InputError
 from labdriver.inputs.units import format_quantity
-from labdriver.pulses.boundaries import FLIPS, Boundaries, Layer, rotation_layer, scheme_boundaries
+from labdriver.pulses.boundaries import FLIPS, Boundaries, rotation_layer, scheme_boundaries
+from labdriver.pulses.layout import Group, Layout
 from labdriver.pulses.rules import PulseRules, exact
 from labdriver.pulses.sequence import Evolution, PulseStyle, Readout, Rotate, Sequence
-from labdriver.pulses.table import Block, Pulse, PulseTable, Role
+from labdriver.pulses.table import Block, Pulse, PulseTable
 
 MAX_PULSES = 2_000_000
 """The most pulses in one shot, with every repeat written out."""
@@ -27,40 +28,17 @@ def schedule(sequence: Sequence, readout: Readout, rules: PulseRules) -> PulseTa
     follow one another, and that group is centred. Preparation comes just before the first group
     and readout just after the last. Cycles that fall on the grid alike become one repeated block.
     """
-    return _Scheduler(sequence, rules).table(readout)
+    return Scheduler(sequence, rules).table(readout)
 
 
 def shortest_interval(qubits: tuple[str, ...], style: PulseStyle, rules: PulseRules) -> float:
     """Seconds that suffice between any two boundaries of any scheme."""
     if rules.tick is None:
         return 0.0
-    widths = (
-        _width((rotation_layer({qubit: flip}, style, rules.real_z),), rules)
-        for qubit in qubits
-        for flip in FLIPS.values()
-    )
-    return float((max(widths) + rules.gap + 1) * rules.tick)
-
-
-Group = tuple[Layer, ...]
-
-
-def _train(qubit: str, layer: Layer, rules: PulseRules) -> tuple[list[int], int]:
-    """The lengths of a qubit's pulses in a layer, and the ticks that they take together."""
-    lengths = [0 if r.phase is None else rules.length(qubit, r.angle) for r in layer[qubit]]
-    return lengths, _span(lengths, rules.gap)
-
-
-def _span(lengths: list[int], gap: int) -> int:
-    return sum(lengths) + gap * max(0, sum(map(bool, lengths)) - 1)
-
-
-def _layer_width(layer: Layer, rules: PulseRules) -> int:
-    return max((_train(qubit, layer, rules)[1] for qubit in layer), default=0)
-
-
-def _width(group: Group, rules: PulseRules) -> int:
-    return _span([_layer_width(layer, rules) for layer in group], rules.gap)
+    layout = Layout(rules)
+    flips = (dict.fromkeys(qubits, flip) for flip in FLIPS.values())
+    widest = max(layout.width((rotation_layer(each, style, rules.real_z),)) for each in flips)
+    return float((widest + rules.gap + 1) * rules.tick)
 
 
 @dataclass(frozen=True)
@@ -79,9 +57,12 @@ class _Timed:
         return [weight * share for weight in self.step.scheme.weights]
 
 
-class _Scheduler:
+class Scheduler:
+    """Lays out a sequence once, for the tables of any number of readouts."""
+
     def __init__(self, sequence: Sequence, rules: PulseRules) -> None:
-        self._sequence = sequence
+        self.sequence = sequence
+        self._layout = Layout(rules)
         self._rules = rules
         self._steps: list[_Timed] = []
         self._end = Fraction(0)
@@ -98,40 +79,40 @@ class _Scheduler:
         self._last_group = group
         self._tick = rules.tick or self._finest_tick()
         self._rounding = Fraction(0)
+        self._duration = self._round(self._end)
+        self._blocks = list(self._before_readout())
 
     def _finest_tick(self) -> Fraction:
         denominators = {time.denominator for timed in self._steps for time in timed.intervals}
         return Fraction(1, math.lcm(10**9, *denominators))
 
     def table(self, readout: Readout) -> PulseTable:
+        rules, layout = self._rules, self._layout
+        layer = rotation_layer(readout.rotations, self.sequence.style, rules.real_z)
+        # Even after no pulses the gap is kept, for preparation may end right here.
+        start = self._duration + (layout.width(self._last_group) + 1) // 2 + rules.gap
+        blocks = _joined([*self._blocks, Block(layout.place(layer, "readout", start))])
+        rounding = float(self._rounding * self._tick)
+        return PulseTable(self._tick, self._duration, tuple(blocks), rounding)
+
+    def _before_readout(self) -> Iterator[Block]:
         groups = [*(timed.before for timed in self._steps), self._last_group]
         self._check_count()
         for timed, after in zip(self._steps, groups[1:], strict=True):
             self._check_room(timed, after)
 
-        duration = self._round(self._end)
-        blocks = [self._preparation(groups[0])]
+        yield self._preparation(groups[0])
         for timed in self._steps:
-            blocks.append(Block(self._centred(timed.before, timed.start)))
-            blocks.extend(self._cycles(timed))
-        blocks.append(Block(self._centred(self._last_group, self._end)))
-        blocks.append(self._readout(readout, duration))
-        rounding = float(self._rounding * self._tick)
-        return PulseTable(self._tick, duration, tuple(_joined(blocks)), rounding)
+            yield Block(self._centred(timed.before, timed.start))
+            yield from self._cycles(timed)
+        yield Block(self._centred(self._last_group, self._end))
 
     def _preparation(self, first: Group) -> Block:
-        rules = self._rules
-        layer = rotation_layer(self._sequence.prepare, self._sequence.style, rules.real_z)
-        following = _width(first, rules)
+        rules, layout = self._rules, self._layout
+        layer = rotation_layer(self.sequence.prepare, self.sequence.style, rules.real_z)
+        following = layout.width(first)
         end = -(following // 2 + rules.gap) if following else 0
-        return Block(self._place(layer, "prepare", end - _layer_width(layer, rules), align=1))
-
-    def _readout(self, readout: Readout, duration: int) -> Block:
-        rules = self._rules
-        layer = rotation_layer(readout.rotations, self._sequence.style, rules.real_z)
-        last = _width(self._last_group, rules)
-        # Even after no pulses the gap is kept, for preparation may end right here.
-        return Block(self._place(layer, "readout", duration + (last + 1) // 2 + rules.gap, align=0))
+        return Block(layout.place(layer, "prepare", end - layout.width((layer,))))
 
     def _cycles(self, timed: _Timed) -> Iterator[Block]:
         layers, cycles = timed.layers, timed.step.cycles
@@ -157,44 +138,25 @@ class _Scheduler:
         yield Block(play(range(period)), repeats, int(period * length / self._tick))
         yield Block(play(range(repeats * period, cycles)))
 
-    def _round(self, time: Fraction, width: int = 0) -> int:
-        """The tick at which something `width` ticks long starts, if it is centred on `time`."""
+    def _round(self, time: Fraction, uneven: bool = False) -> int:
+        """The nearest tick. A pulse of an odd length has its centre half a tick from that."""
         ticks = time / self._tick
-        centre = math.floor(ticks + Fraction(1, 2))
-        self._rounding = max(self._rounding, abs(centre + Fraction(width % 2, 2) - ticks))
-        return centre - width // 2
+        nearest = math.floor(ticks + Fraction(1, 2))
+        self._rounding = max(self._rounding, abs(nearest - ticks) + Fraction(uneven, 2))
+        return nearest
 
     def _centred(self, group: Group, time: Fraction) -> tuple[Pulse, ...]:
         if not any(group):
             return ()
-        start = self._round(time, _width(group, self._rules))
-        pulses: tuple[Pulse, ...] = ()
-        gap = 0
-        for layer in group:
-            width = _layer_width(layer, self._rules)
-            start += gap if width else 0
-            pulses += self._place(layer, "scheme", start, align=0.5)
-            start += width
-            gap = self._rules.gap if width else gap
-        return pulses
-
-    def _place(self, layer: Layer, role: Role, start: int, align: float) -> tuple[Pulse, ...]:
-        """Lay out a layer from `start`; shorter trains lie left (0), centred or right (1)."""
-        width = _layer_width(layer, self._rules)
-        pulses = []
-        for qubit, rotations in layer.items():
-            lengths, span = _train(qubit, layer, self._rules)
-            time = start + int((width - span) * align)
-            for rotation, length in zip(rotations, lengths, strict=True):
-                pulses.append(Pulse(qubit, role, time, length, rotation.angle, rotation.phase))
-                time += length + self._rules.gap
-        return tuple(sorted(pulses, key=lambda pulse: pulse.start))
+        layout = self._layout
+        centre = self._round(time, layout.is_uneven(group))
+        return layout.in_turn(group, centre - layout.width(group) // 2)
 
     def _check_count(self) -> None:
         total = 0
         for timed in self._steps:
             cycle = (*timed.layers.inner, timed.layers.wrap)
-            total += timed.step.cycles * sum(len(p) for layer in cycle for p in layer.values())
+            total += timed.step.cycles * sum(sum(map(len, layer.values())) for layer in cycle)
             if total > MAX_PULSES:
                 raise InputError(
                     f"the shot would have {total:,} pulses or more, and the limit is "
@@ -207,9 +169,9 @@ class _Scheduler:
         if self._rules.tick is None:
             return
         layers, cycles = timed.layers, timed.step.cycles
-        inner = [_layer_width(layer, self._rules) for layer in layers.inner]
-        wrap = _layer_width(layers.wrap, self._rules)
-        first, last = _width(timed.before, self._rules), _width(after, self._rules)
+        inner = [self._layout.width((layer,)) for layer in layers.inner]
+        wrap = self._layout.width((layers.wrap,))
+        first, last = self._layout.width(timed.before), self._layout.width(after)
         # Three cycles hold every kind of neighbour that more would.
         widths = [first, *([*inner, wrap] * min(cycles, 3))[:-1], last]
         times = [Fraction(0), *accumulate(timed.intervals * min(cycles, 3))]

@@ -5,9 +5,10 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 from labdriver.inputs.units import format_quantity
 
@@ -16,8 +17,7 @@ Role = Literal["prepare", "scheme", "readout"]
 COLUMNS = ("qubit", "role", "axis", "phase", "angle", "start", "length")
 
 
-@dataclass(frozen=True, slots=True)
-class Pulse:
+class Pulse(NamedTuple):
     """A rotation by `angle` degrees about the axis at `phase`, or about z if that is None.
 
     `start` and `length` are in ticks. A z rotation of no length is a frame shift, except on an
@@ -34,6 +34,9 @@ class Pulse:
     @property
     def end(self) -> int:
         return self.start + self.length
+
+    def later(self, ticks: int) -> Pulse:
+        return self._replace(start=self.start + ticks)
 
     @property
     def axis(self) -> str:
@@ -55,7 +58,7 @@ class Block:
     def start(self) -> int:
         return self.pulses[0].start
 
-    @property
+    @cached_property
     def end(self) -> int:
         return max(pulse.end for pulse in self.pulses) + (self.count - 1) * self.period
 
@@ -63,7 +66,7 @@ class Block:
         yield from self.pulses
         for repeat in range(1, self.count):
             for pulse in self.pulses:
-                yield replace(pulse, start=pulse.start + repeat * self.period)
+                yield pulse.later(repeat * self.period)
 
 
 @dataclass(frozen=True)

@@ -111,8 +111,7 @@ class Senses:
                 )
                 period = size * block.period
                 rest = tuple(
-                    replace(pulse, start=pulse.start + count * period)
-                    for pulse in pulses[: left * len(block.pulses)]
+                    pulse.later(count * period) for pulse in pulses[: left * len(block.pulses)]
                 )
                 loop = Block(tuple(body), count, period)
                 best = error * count, [loop, Block(rest)] if rest else [loop]
@@ -130,7 +129,7 @@ class Senses:
         for cluster in clusters(pulses, self._gap + 1):
             start = cluster[0].start
             before = self._waited(start - now) @ evolution
-            options = self._options(tuple(replace(p, start=p.start - start) for p in cluster))
+            options = self._options(tuple(p.later(-start) for p in cluster))
             mean = np.mean(list(options.values()), axis=0)
             left, _, right = np.linalg.svd(mean)
             evolution, now = left @ right @ before, max(pulse.end for pulse in cluster)
@@ -177,7 +176,7 @@ def _has_two_senses(pulses: Pulses, name: str) -> bool:
 
 def _turned(pulses: Pulses, names: frozenset[str]) -> Pulses:
     return tuple(
-        replace(pulse, phase=(pulse.phase + 180) % 360)
+        pulse._replace(phase=(pulse.phase + 180) % 360)
         if pulse.qubit in names and pulse.role == "scheme" and pulse.phase is not None
         else pulse
         for pulse in pulses

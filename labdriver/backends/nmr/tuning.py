@@ -150,7 +150,7 @@ class Tuner:
         groups: list[list[Pulse]] = [[] for _ in range(intervals + 1)]
         for pulse in schedule(replace(sequence, steps=tuple(steps)), readout, self._rules):
             place = round(pulse.start / spacing)
-            groups[place].append(replace(pulse, start=pulse.start - round(place * spacing)))
+            groups[place].append(pulse.later(-round(place * spacing)))
         return [tuple(group) for group in groups]
 
     def _step(

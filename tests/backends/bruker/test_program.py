@@ -131,7 +131,7 @@ def test_limits_are_refused_with_a_way_out(system, changes, keys, message):
 def test_nan_is_never_written():
     planned = plan(prepare={"H": "+x"})
     shot = compiled(planned)
-    pulses = tuple(replace(pulse, phase=float("nan")) for pulse in shot.table)
+    pulses = tuple(pulse._replace(phase=float("nan")) for pulse in shot.table)
     with pytest.raises(InputError, match="nan"):
         planned.backend.compile(replace(shot.table, blocks=(Block(pulses),)), shot.readout, None)
 

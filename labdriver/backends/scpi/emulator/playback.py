@@ -58,6 +58,7 @@ def shot_timeline(
 ) -> Timeline:
     """The shot up to sample `readout`, from the volts on each output while the gate is open."""
     ends = [end for _, end in gate]
+    silence = np.broadcast_to(0.0, readout + _MOST_SAMPLES)
     outputs = []
     for number, channel in enumerate(profile.channels):
         for output in (channel.i, channel.q):
@@ -67,7 +68,7 @@ def shot_timeline(
                     if opens >= start + len(volts):
                         break
                     passed = volts[max(0, opens - start) : closes - start]
-                    nothing = np.broadcast_to(0.0, passed.shape)
+                    nothing = silence[: len(passed)]
                     i, q = (passed, nothing) if output == channel.i else (nothing, passed)
                     outputs.append(Output(number, max(start, opens), i, q))
     return timeline_of(outputs, readout, rate, profile, system)
