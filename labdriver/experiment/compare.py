@@ -83,7 +83,7 @@ def compare(
     with TemporaryDirectory() as folder, open_bench(plan, Path(folder)) as bench:
         for name, varied in variants(plan.protocol):
             try:
-                other = Plan(replace(varied, shots=1))
+                other = Plan(replace(varied, shots=1), plan.backend)
                 sequence = replace(other.sequence(settings), prepare={})
                 compiled = other.compile(sequence, Readout(()))
             except InputError as error:

@@ -114,13 +114,17 @@ class ProtocolInstrument(Instrument):
         self._settings[key] = round(value) if key == "cycles" else float(value)
 
     def _measure(self, term: Term) -> float:
-        readouts = enumerate(self._plan.readouts)
-        number = next(number for number, readout in readouts if term in readout.observables)
+        readouts = self._plan.readouts
+        first = last = next(n for n, each in enumerate(readouts) if term in each.observables)
+        # Shots that give no value of their own go into those of the next one that does.
+        while first and not readouts[first - 1].observables:
+            first -= 1
         sequence = self._plan.sequence(self._settings)
         self._shots += 1
         try:
             with interruptible():
-                shot = self._bench.shot(sequence, self._settings, self._shots, number)
+                for number in range(first, last + 1):
+                    shot = self._bench.shot(sequence, self._settings, self._shots, number)
         except BaseException as error:
             self._bench.switch_off(error)
             raise

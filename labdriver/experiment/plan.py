@@ -47,14 +47,17 @@ class Compiled:
 
 
 class Plan:
-    """A protocol bound to its back end. Its InputErrors name file and line."""
+    """A protocol bound to its back end. Its InputErrors name file and line.
 
-    def __init__(self, protocol: Protocol) -> None:
+    Plans for one profile and system can share a `backend`, and then one session plays them all.
+    """
+
+    def __init__(self, protocol: Protocol, backend: Backend[Any, Any] | None = None) -> None:
         self.protocol = protocol
         self._schemes: dict[int, tuple[float, Scheme]] = {}
         with self.located():
-            backend = backend_class(protocol.profile.backend)
-            self.backend: Backend[Any, Any] = backend(protocol.profile, protocol.system)
+            family = backend_class(protocol.profile.backend)
+            self.backend = backend or family(protocol.profile, protocol.system)
 
     @contextmanager
     def located(self, *under: str | int) -> Iterator[None]:
@@ -122,7 +125,7 @@ class Plan:
         if number not in self._schemes or self._schemes[number][0] != shortest:
             with self.located("steps", number):
                 scheme = design(step.request, self.protocol.system, shortest=shortest)
-            self._schemes[number] = shortest, scheme
+            self._schemes[number] = shortest, self.backend.adapt(scheme)
         return Evolution(self._schemes[number][1], duration, cycles, step.style)
 
 

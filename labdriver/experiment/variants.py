@@ -8,6 +8,7 @@ from typing import Any
 
 from labdriver.config.protocol import Protocol, SchemeStep
 
+_TAILORABLE = ("decouple", "select", "reverse")
 _OPTIONS: tuple[dict[str, Any], ...] = (
     {},
     {"prefer": "pulses"},
@@ -22,13 +23,11 @@ _OPTIONS: tuple[dict[str, Any], ...] = (
 
 
 def variants(protocol: Protocol) -> Iterator[tuple[str, Protocol]]:
-    """The protocol as it is, then with other options, each named by the keys that select it."""
+    """The protocol as it is, then with other options, each named by the keys to set."""
     yield "as written", protocol
     tasks = {step.request.task for step in protocol.steps if isinstance(step, SchemeStep)}
-    methods: list[dict[str, Any]] = [{}]
-    if tasks & {"decouple", "select", "reverse"}:
-        methods = [{"method": "universal"}, {"method": "tailored"}]
-    for method in methods:
+    tailorable = tasks & set(_TAILORABLE)
+    for method in [{}, {"method": "tailored"}] if tailorable else [{}]:
         for options in _OPTIONS:
             keys = method | options
             name = ", ".join(f"{key}: {str(value).lower()}" for key, value in keys.items())
@@ -36,7 +35,7 @@ def variants(protocol: Protocol) -> Iterator[tuple[str, Protocol]]:
                 _varied(step, keys) if isinstance(step, SchemeStep) else step
                 for step in protocol.steps
             )
-            yield name or "plain", replace(protocol, steps=steps)
+            yield name or "defaults", replace(protocol, steps=steps)
 
 
 def _varied(step: SchemeStep, keys: dict[str, Any]) -> SchemeStep:
@@ -50,7 +49,8 @@ def _varied(step: SchemeStep, keys: dict[str, Any]) -> SchemeStep:
     )
     if request.task != "custom":
         request = replace(request, prefer=keys.get("prefer", "intervals"))
-    if request.task in ("decouple", "select", "reverse"):
-        threshold = request.threshold if keys["method"] == "tailored" else 0.0
-        request = replace(request, method=keys["method"], threshold=threshold)
+    if request.task in _TAILORABLE and "method" in keys:
+        request = replace(request, method="tailored")
+    elif request.task in _TAILORABLE:
+        request = replace(request, method="universal", threshold=0.0)
     return replace(step, request=request, style="plain" if robust == "eulerian" else robust)

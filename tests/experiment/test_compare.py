@@ -18,7 +18,7 @@ def test_robust_pulses_have_a_tenth_of_the_infidelity_through_the_awg(tmp_path, 
     found = by_name(labdriver.compare(CONFIGS / f"{example}.yaml", tmp_path))
     plain = 1 - found["as written"].fidelity
     for option in ("alternating", "bb1", "knill", "eulerian"):
-        assert 1 - found[f"method: universal, robust: {option}"].fidelity < plain / 10
+        assert 1 - found[f"robust: {option}"].fidelity < plain / 10
     assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -33,7 +33,7 @@ def test_the_fidelity_of_an_echo_is_the_closed_form(tmp_path):
     found = by_name(labdriver.compare(document, tmp_path))
     assert found["as written"].pulses == 6
     assert found["as written"].fidelity == pytest.approx(np.cos(6 * 0.03 * np.pi / 2) ** 2)
-    assert found["method: universal, robust: alternating"].fidelity == pytest.approx(1)
+    assert found["robust: alternating"].fidelity == pytest.approx(1)
 
 
 def test_noise_is_averaged_over(tmp_path):
@@ -55,10 +55,19 @@ def test_frames_that_the_compiler_tracks_are_no_error_and_refusals_are_listed(tm
     comparison = labdriver.compare(document, tmp_path)
     assert by_name(comparison)["as written"].fidelity > 0.999
     assert by_name(comparison)["as written"].time == pytest.approx(90e-6)
-    assert "too short" in comparison.refused["method: universal, robust: bb1"]
+    assert "too short" in comparison.refused["robust: bb1"]
 
 
 def test_a_large_system_is_refused(tmp_path):
     system = {"qubits": [*ions(8)["qubits"], "I"]}
     with pytest.raises(labdriver.InputError, match="up to 8 qubits"):
         labdriver.compare(protocol(system=system), tmp_path)
+
+
+def test_an_nmr_gate_is_compared_and_its_played_rows_are_the_certified_ones(tmp_path):
+    document = labdriver.load_protocol(CONFIGS / "crotonic-gate.yaml").resolved()
+    assert by_name(labdriver.compare(document, tmp_path))["as written"].fidelity > 0.995
+    (scheme,) = labdriver.check(document).schemes
+    assert scheme.frames[:2] == ("IIII", "IIII")
+    assert scheme.certificate.factor("C1.z") == 1
+    assert scheme.pulse_count == labdriver.pulse_table(document).pulse_count

@@ -56,3 +56,16 @@ def test_a_refused_setting_sends_nothing_and_closing_switches_off():
         ions.A_x()
         assert twin.outputs_on
     assert not twin.outputs_on
+
+
+def test_a_value_that_takes_several_acquisitions_is_read():
+    qubits = {"A": {"species": "1H"}, "B": {"species": "13C"}}
+    document = protocol(
+        instrument="bruker-neo",
+        system={"qubits": qubits, "terms": {"A.z*B.z": 100, "A.x": 10}},
+        prepare={"A": "+x"},
+        steps=[{"task": "free"}],
+        measure=["A.y*B.z"],
+    )
+    with closing(labdriver.ProtocolInstrument("spins", document)) as spins:
+        assert spins.A_y_B_z() == pytest.approx(spins.A_y_B_z_target(), abs=0.02)

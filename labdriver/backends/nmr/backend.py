@@ -38,6 +38,7 @@ from labdriver.pulses.rules import PulseRules
 from labdriver.pulses.schedule import schedule
 from labdriver.pulses.sequence import Evolution, Readout, Sequence
 from labdriver.pulses.table import Block, Pulse, PulseTable
+from labdriver.schemes.scheme import Scheme
 from labdriver.spins.imperfections import Imperfections
 from labdriver.spins.simulate import check_size
 from labdriver.spins.system import SpinSystem
@@ -174,18 +175,17 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
         planned = detections(direct, self._channels, self.multiplets, longest, ways)
         return (*planned, *(self.tomography.plan(hidden) if hidden else ()))
 
+    def adapt(self, scheme: Scheme) -> Scheme:
+        slow = [name for name, channel in self._channels.items() if channel.is_shared]
+        return with_idle_pair(scheme, self.system, slow * self.profile.corrections.idle_pair)
+
     def schedule(self, sequence: Sequence, readout: Readout) -> TunedTable:
         corrections, notes, asked = self.profile.corrections, [], sequence
         steps, moved = list(sequence.steps), Fraction(0)
-        slow = [name for name, channel in self._channels.items() if channel.is_shared]
         for number, step in enumerate(steps):
             if not isinstance(step, Evolution) or not step.duration:
                 continue
-            idle = with_idle_pair(step.scheme, self.system, slow * corrections.idle_pair)
-            if idle is not step.scheme:
-                rows = ", ".join(map(" ".join, zip(idle.qubits, idle.frames, strict=True)))
-                notes.append(f"steps[{number}] leaves the selected pair unpulsed: {rows}")
-            steps[number], shift = self._loopable(replace(step, scheme=idle))
+            steps[number], shift = self._loopable(step)
             moved += shift
         if relay := readout.relay if isinstance(readout, Detection) else None:
             steps += [relay.rotate, relay.transfer]

@@ -34,10 +34,12 @@ def with_idle_pair(scheme: Scheme, system: SpinSystem, slow: Collection[str]) ->
             scheme,
             frames=to_frames(codes[:, order]),
             weights=tuple(scheme.weights[interval] for interval in order),
+            construction=f"{scheme.construction}, with {' and '.join(term.qubits)} unpulsed",
             goal=replace(goal, local=None),
         )
         local = (term for term, hertz in system.terms.items() if hertz and len(term.qubits) == 1)
         is_alike = all(idle.certificate.factor(t) == scheme.certificate.factor(t) for t in local)
+        is_alike = is_alike and idle.certificate.holds
         if is_alike and (best is scheme or idle.pulse_count < best.pulse_count):
             best = idle
     return best
