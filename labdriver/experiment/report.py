@@ -9,6 +9,7 @@ import json
 import tempfile
 from collections.abc import Iterable, Iterator
 from html import escape
+from itertools import islice
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -102,8 +103,9 @@ def _body(stored: StoredRun) -> Iterator[str]:
     )
     yield _image(figures.pulse_diagram(table, list(protocol["system"]["qubits"])), "Pulse diagram")
 
-    text = json.dumps(protocol, indent=1, ensure_ascii=False)
-    if len(text) > _LONGEST_PROTOCOL:
+    pieces = json.JSONEncoder(indent=1, ensure_ascii=False).iterencode(protocol)
+    text = "".join(islice(pieces, _LONGEST_PROTOCOL))
+    if len(text) >= _LONGEST_PROTOCOL:
         text = f"{text[:_LONGEST_PROTOCOL]}\n… (the database has all of it)"
     yield f"<details><summary>Protocol, system and profile</summary>{_tag('pre', text)}</details>"
 
