@@ -40,11 +40,9 @@ class TektronixPlayer(VisaPlayer[TektronixProgram, TektronixProfile, "TektronixA
         awg.sample_rate(profile.sample_rate)
         awg.wait_for_operation_to_complete()
         self.confirm("the sample rate", awg.sample_rate(), profile.sample_rate)
-        most_bits = 16 if profile.model == "AWG5208" else 10
         for output in profile.outputs:
             channel, markers = self._channel(output), profile.markers_on(output)
-            # Each marker takes one of the DAC's bits.
-            bits = most_bits - max(markers, default=0)
+            bits = profile.bits(output)
             channel.resolution(bits)
             channel.awg_amplitude(profile.output_range)
             channel.hold("ZERO")

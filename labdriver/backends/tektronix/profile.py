@@ -36,6 +36,10 @@ class TektronixProfile(SequencerProfile):
         lines = (self.markers.gate, self.markers.readout)
         return [line.marker for line in lines if line.output == output]
 
+    def bits(self, output: int) -> int:
+        """Marker n takes n of the DAC's bits."""
+        return (16 if self.model == "AWG5208" else 10) - max(self.markers_on(output), default=0)
+
     @model_validator(mode="after")
     def _lines_exist(self) -> Self:
         outputs, markers = (8, 4) if self.model == "AWG5208" else (2, 2)

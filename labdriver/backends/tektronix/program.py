@@ -28,6 +28,7 @@ _XML_BYTES = 2500
 # QCoDeS makes a Python object of every sample of a waveform.
 _LONGEST_WAVEFORM = 1_000_000
 _TRIGGER_A = 1
+_COARSE_BITS = 10
 
 Waveforms = list[list[NDArray[np.float32]]]
 """By step and then by track: a row of volts, with a row of marker bits if there are any."""
@@ -108,6 +109,9 @@ class TektronixProgram(Program):
                 for rise, fall in spans if line.output == output else ():
                     bits[max(0, rise - start) : max(0, fall - start)] |= 1 << line.marker - 1
             samples = volts.get(output, np.zeros(step.length))
+            if profile.bits(output) <= _COARSE_BITS:
+                level = profile.output_range / (2 ** profile.bits(output) - 2)
+                samples = level * _rounded_with_carry(samples / level)
             marked = profile.markers_on(output)
             yield np.array([samples, bits] if marked else samples, np.float32)
 
@@ -123,6 +127,21 @@ def encode(shot: Shot, profile: TektronixProfile) -> TektronixProgram:
     if program.size > _LARGEST_TRANSFER:
         raise too_large(f"{program.size:,} bytes in one transfer", _LARGEST_TRANSFER)
     return program
+
+
+def _rounded_with_carry(samples: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Whole numbers. Each rounding error goes into the next sample, and so away from the tones.
+
+    Each burst starts afresh, so that equal pulses stay equal.
+
+    >>> _rounded_with_carry(np.array([0.4, 0.4, 0.4, 0, 0.4, 0.4])).tolist()
+    [0.0, 1.0, 0.0, 0.0, 0.0, 1.0]
+    """
+    rounded = np.zeros_like(samples)
+    edges = np.flatnonzero(np.diff(samples != 0, prepend=False, append=False))
+    for start, end in edges.reshape(-1, 2):
+        rounded[start:end] = np.diff(np.rint(np.cumsum(samples[start:end])), prepend=0)
+    return rounded
 
 
 def _cut(step: Step, granularity: int) -> list[Step]:

@@ -11,8 +11,6 @@ from labdriver.spins.timeline import Delay, Repeat
 from tests.support.protocols import AWGS, ions, measured, profile, protocol
 
 EVERY_AWG = [*AWGS, "awg70002-ions", "qblox-rf-ions"]
-# With its markers the 70002 has 9 bits, and a tone spans only some 30 of those steps.
-ANGLE_TOLERANCE = {"awg70002-ions": 0.5}
 SKEWED = {
     "channels__0__sideband": "lower",
     "channels__0__mixer": {"gain": 1.08, "phase": -4},
@@ -74,7 +72,7 @@ def test_each_decoded_pulse_is_the_tables(tmp_path, name, seed, changes):
         offset = system.qubit(pulse.qubit).offset
         seen = turns[inside] * np.exp(-2j * np.pi * offset * times[inside]) * np.sinc(offset * step)
         area = 360 * seen.sum()
-        assert abs(area) == pytest.approx(pulse.angle, abs=ANGLE_TOLERANCE.get(name, 0.1))
+        assert abs(area) == pytest.approx(pulse.angle, abs=0.1)
         assert abs(np.angle(area * np.exp(-1j * np.radians(pulse.phase)), deg=True)) < 0.1
         centre = (seen @ (times[inside] - start) / seen.sum()).real
         assert centre == pytest.approx((end - start) / 2, abs=float(table.tick))
