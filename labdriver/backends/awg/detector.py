@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
@@ -79,9 +78,9 @@ class Detector:
         path = getattr(self._detection, key)
         if path is None:
             return lambda *arguments: None
-        member = functools.reduce(
-            lambda owner, name: getattr(owner, name, None), path.split("."), self.instrument
-        )
+        member: object = self.instrument
+        for name in path.split("."):
+            member = getattr(member, name, None)
         if not callable(member):
             raise InputError(
                 f"the detector has no {path}; its parameters are "

@@ -67,4 +67,4 @@ def correction(channel: IqChannel) -> NDArray[np.float64]:
 
 def volts(rabi: NDArray[np.complex128], channel: IqChannel) -> NDArray[np.float64]:
     """The I and Q outputs, as two rows, for complex Rabi frequencies in the carrier's frame."""
-    return correction(channel) @ np.stack([rabi.real, rabi.imag])
+    return np.asarray(correction(channel) @ np.stack([rabi.real, rabi.imag]))

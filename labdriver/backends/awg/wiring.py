@@ -94,9 +94,8 @@ def _mixed(
     kept = slice(int(sounding[0]), int(sounding[-1]) + 1) if len(sounding) else slice(0, 0)
     quadrature = 1j * cmath.rect(channel.mixer.gain, math.radians(channel.mixer.phase))
     volts = i[kept].astype(np.complex128) + quadrature * q[kept].astype(np.float64)
-    return kept.start, channel.rabi_per_volt * (
-        volts if channel.sideband == "upper" else volts.conj()
-    )
+    sensed = volts if channel.sideband == "upper" else volts.conj()
+    return kept.start, np.asarray(channel.rabi_per_volt * sensed, np.complex128)
 
 
 def _touching(parts: list[_Part]) -> Iterator[list[_Part]]:

@@ -65,7 +65,7 @@ def as_readout(table: PulseTable, ticks: int) -> PulseTable:
     end = table.duration - ticks
 
     def relabelled(block: Block) -> Block:
-        pulses = (replace(p, role="readout") if p.start >= end else p for p in block.pulses)
+        pulses = (p._replace(role="readout") if p.start >= end else p for p in block.pulses)
         return replace(block, pulses=tuple(pulses))
 
     return replace(table, duration=end, blocks=tuple(map(relabelled, table.blocks)))
