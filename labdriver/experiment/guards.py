@@ -8,7 +8,7 @@ import signal
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import FrameType
 
@@ -54,14 +54,29 @@ def device_of(address: str) -> str:
     return f"127.0.0.1:{port}" if host in ("localhost", "127.0.0.1") else host
 
 
-def interruptible() -> AbstractContextManager[None]:
-    """Let a request to end the process act as Ctrl-C does, so that the outputs go off."""
+@contextmanager
+def interruptible() -> Iterator[Callable[[], None]]:
+    """Let a request to end the process act as Ctrl-C does, so that the outputs go off.
+
+    Gives a function that raises again if one has come: Python drops an exception that lands in a
+    finaliser, and a driver's bare `except` may too.
+    """
+    received: list[int] = []
+
+    def heed() -> None:
+        if received:
+            raise KeyboardInterrupt
 
     def interrupt(number: int, frame: FrameType | None) -> None:
-        raise KeyboardInterrupt
+        received.append(number)
+        heed()
 
     # An ignored signal stays so: that is how nohup keeps a run going.
-    return _handling([n for n in _ENDING if signal.getsignal(n) == signal.SIG_DFL], interrupt)
+    usual = signal.SIG_DFL, signal.default_int_handler
+    heeded = [n for n in (signal.SIGINT, *_ENDING) if signal.getsignal(n) in usual]
+    with _handling(heeded, interrupt):
+        yield heed
+        heed()
 
 
 @contextmanager

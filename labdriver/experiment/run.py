@@ -48,12 +48,12 @@ class Options:
 
 
 def run_plan(plan: Plan, checked: Checked, options: Options) -> Result:
-    with interruptible(), open_database(options.out, create=not options.resume) as database:
+    with interruptible() as heed, open_database(options.out, create=not options.resume) as database:
         stack = ExitStack()
         sweep = _Sweep(plan, checked, options, database, stack)
         try:
             with stack:
-                sweep.measure()
+                sweep.measure(heed)
             assert sweep.stored is not None
             return replace(sweep.stored.result(), report=write_report(sweep.stored))
         except BaseException as error:
@@ -83,7 +83,7 @@ class _Sweep:
             self._seed = self.stored.record["seed"]
             stack.enter_context(self.stored.writing())
 
-    def measure(self) -> None:
+    def measure(self, heed_interruption: Callable[[], None]) -> None:
         if self.stored is not None and self.stored.dataset.completed:
             return
         done, total = 0 if self.stored is None else len(self.stored), len(self._plan)
@@ -92,6 +92,7 @@ class _Sweep:
         progress(done, total)
         spectra: tuple[Spectrum, ...] = ()
         for point, spectra in points:  # noqa: B007 - the last point's spectra go in the report
+            heed_interruption()
             if self.stored is None:
                 self.stored = self._database.start(self._record(point), _snapshot(bench))
                 self._stack.enter_context(self.stored.writing())

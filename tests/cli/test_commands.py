@@ -1,4 +1,5 @@
 import csv
+import importlib
 import json
 import re
 import signal
@@ -141,6 +142,8 @@ def test_a_run_ended_by_a_signal_keeps_its_points_and_resumes(cli, name, status)
     durations = [n / 1000 for n in range(1, 41)]
     document = protocol(instrument="awg5208-ions", measure=["A.x"], sweep={"duration": durations})
     Path("long.yaml").write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
+    # Imported now, since the run may be over in the time that this takes.
+    importlib.import_module("labdriver.experiment.storage")
     with subprocess.Popen(
         [*COMMAND, "run", "long.yaml"],
         stderr=subprocess.PIPE,

@@ -1,8 +1,9 @@
 import csv
 import json
 import shutil
+import signal
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -228,3 +229,14 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(tmp_path / "home"))
     paths = labdriver.export(protocol(), "~/files")
     assert paths[0].parent == tmp_path / "home" / "files"
+
+
+def test_an_interruption_that_is_swallowed_still_ends_the_run(tmp_path):
+    def careless(done, total):
+        if done == 2:
+            with suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(KeyboardInterrupt):
+        labdriver.run(protocol(sweep=SWEEP), tmp_path, progress=careless)
+    assert len(labdriver.load_result(tmp_path).points) == 2
