@@ -23,7 +23,8 @@ _LETTERS: dict[Kind, str] = {"frames": "IXYZ", "signs": "+-"}
 _ADVICE: dict[Kind, str] = {"frames": "I, X, Y or Z", "signs": "+ or -, or 1 or -1"}
 # Spreadsheets put an apostrophe before a + or - that is not a formula.
 _ONE = re.compile(r"'?([+-]?)1([.,]0*)?([eE]\+?0+)?|'?([+-]+)")
-_HEADINGS = re.compile("qubit|spin|ion|name|nucle|frame|sign|interval|row", re.IGNORECASE)
+_NAMES = re.compile("qubit|spin|ion|name|nucle", re.IGNORECASE)
+_HEADINGS = re.compile(f"{_NAMES.pattern}|frame|sign|interval|row", re.IGNORECASE)
 _CELL = {"1": "+", "+1": "+", "-1": "-"} | {letter: letter for letter in "+-IXYZ"}
 
 
@@ -118,6 +119,16 @@ def _is_spoilt(row: Row, below: Row, known: Collection[str] | None) -> bool:
     return is_aligned and not is_header and bool(QUBIT_NAME.fullmatch(name))
 
 
+def _is_column_of_names(header: Row | None, row: Row, margin: int) -> bool:
+    """Whether the layout says so, as it must where qubits are named like frames."""
+    head, *rest = row.cells[margin:]
+    if not QUBIT_NAME.fullmatch(head):
+        return False
+    if header and len(header.cells) == len(row.cells) and _NAMES.match(header.cells[margin]):
+        return True
+    return len(head) == len(rest) == 1 and len(rest[0]) > 1
+
+
 def load_scheme_table(
     path: Path, kind: Kind | None = None, known: Collection[str] | None = None
 ) -> SchemeTable:
@@ -144,6 +155,7 @@ def load_scheme_table(
         and len(body[0].cells) > margin + 1
         and (
             set(heads) == set(known or ())
+            or _is_column_of_names(sheet.rows[first - 1] if first else None, body[0], margin)
             or 2 * sum(head[:1].isalpha() and _kind(head) != kind for head in heads) >= len(heads)
         )
     )

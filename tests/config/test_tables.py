@@ -110,6 +110,11 @@ def test_layouts_of_one_scheme(write, text, names):
     assert found == (names and tuple(names))
 
 
+@pytest.mark.parametrize("text", ["X,IXXI\nY,IIXX\n", "qubit,1,2,3,4\nX,I,X,X,I\nY,I,I,X,X\n"])
+def test_the_layout_shows_qubits_that_are_named_like_frames(write, text):
+    assert load_frames(write("s.csv", text)) == (("X", "Y"), ("IXXI", "IIXX"))
+
+
 def test_rows_follow_the_system_even_if_its_qubits_are_named_like_frames(write):
     table = load_scheme_table(write("s.csv", "Y,I,X\nX,I,Z\n"), "frames", ["X", "Y"])
     assert table.rows == ("IZ", "IX")
