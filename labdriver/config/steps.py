@@ -100,7 +100,8 @@ def _step(data: Any, key: Key, setting: Setting, reader: Reader) -> SchemeStep |
     robust = own or Robustness(inherited.style, inherited.eulerian and keys.task == "decouple")
     if keys.task == "rotate":
         return _rotation(keys, robust, key, setting, reader)
-    if keys.threshold and keys.method != "tailored" and "method" not in failed:
+    is_tailored = keys.method == "tailored" or keys.task == "engineer"
+    if keys.threshold and not is_tailored and "method" not in failed:
         reader.report("this has no effect without method: tailored", (*key, "threshold"))
     request = _request(keys.task, keys, robust.eulerian, key, setting.names, reader)
     return SchemeStep(request, keys.duration, keys.cycles, robust.style)

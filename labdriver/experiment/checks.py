@@ -24,6 +24,7 @@ TOLERATED_INFIDELITY = 1e-3
 """Beyond this estimate a scheme's first-order proof no longer says what will be measured."""
 
 _TOLERATED_DEGREES_IN_PULSES = 60
+_TOLERATED_OVER_BOUND = 3
 _MOST_NOTES = 8
 _MOST_FAILURES = 50
 
@@ -107,6 +108,7 @@ class _Findings:
         self._notes: dict[str, None] = {}
         self._more_notes = False
         self._inaccurate: dict[int, tuple[float, str]] = {}
+        self._slow: dict[int, tuple[float, str]] = {}
 
     def examine(self, plan: Plan, settings: Settings) -> None:
         sequence = plan.sequence(settings)
@@ -160,6 +162,7 @@ class _Findings:
         for number, step in enumerate(sequence.steps):
             if not isinstance(step, Evolution) or not step.duration:
                 continue
+            self._watch_overhead(number, step.scheme, settings)
             error = estimate_error(step.scheme, plan.protocol.system, step.duration, step.cycles)
             worst, _ = self._inaccurate.get(number, (TOLERATED_INFIDELITY, ""))
             if error.infidelity >= worst:
@@ -171,8 +174,18 @@ class _Findings:
                     f"{TOLERATED_INFIDELITY:g}",
                 )
 
+    def _watch_overhead(self, number: int, scheme: Scheme, settings: Settings) -> None:
+        ratio = scheme.overhead / scheme.lower_bound if scheme.lower_bound else 0.0
+        if ratio > self._slow.get(number, (_TOLERATED_OVER_BOUND, ""))[0]:
+            self._slow[number] = (
+                ratio,
+                f"steps[{number}]: the scheme takes {ratio:.3g} times its lower bound at "
+                f"{describe(settings)}; where the pulses are what lengthens it, fewer cycles or "
+                "shorter pulses save time",
+            )
+
     def warnings(self) -> Iterator[str]:
-        yield from (message for _, message in self._inaccurate.values())
+        yield from (message for _, message in (*self._inaccurate.values(), *self._slow.values()))
         if self._turned_in_pulses[0]:
             yield self._turned_in_pulses[1]
         if self.rounding:

@@ -84,10 +84,12 @@ def _body(stored: StoredRun) -> Iterator[str]:
 
     for number, scheme in enumerate(record["schemes"][: figures.MOST_CURVES], 1):
         yield _tag("h2", f"Scheme {number}: {scheme['construction']}")
+        bound = f" (lower bound {scheme['lower_bound']:.6g})" if "lower_bound" in scheme else ""
         yield _tag(
             "p",
             f"Intervals: {scheme['intervals']}. Pulses in a cycle: {scheme['pulse_count']}. "
-            f"Time on the clock: {scheme['overhead']:.6g} times the duration. Its certificate:",
+            f"Time on the clock: {scheme['overhead']:.6g} times the duration{bound}. "
+            "Its certificate:",
         )
         yield "<ul>" + "".join(_tag("li", s) for s in scheme["certificate"]["summary"]) + "</ul>"
         yield _image(figures.sign_matrices(scheme), "Sign matrix")

@@ -240,3 +240,13 @@ def test_an_interruption_that_is_swallowed_still_ends_the_run(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         labdriver.run(protocol(sweep=SWEEP), tmp_path, progress=careless)
     assert len(labdriver.load_result(tmp_path).points) == 2
+
+
+def test_an_engineered_scheme_is_held_against_its_lower_bound(tmp_path):
+    step = {"task": "engineer", "target": {"A.z*B.z": 10, "B.z*C.z": -7}, "threshold": 1}
+    document = protocol(instrument="awg5208-ions", steps=[step])
+    done = labdriver.run(document, tmp_path)
+    assert "1.27158 times the duration (lower bound 1.27158)" in done.report.read_text("utf-8")
+    assert not any("lower bound" in warning for warning in done.warnings)
+    hurried = labdriver.check(document | {"duration": 1e-5})
+    assert any("7.3 times its lower bound" in warning for warning in hurried.warnings)
