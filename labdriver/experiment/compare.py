@@ -14,7 +14,7 @@ import numpy as np
 from labdriver.errors import InputError
 from labdriver.experiment.api import ProtocolSource, plan_of, settings_at
 from labdriver.experiment.bench import Bench, check_mode, open_bench
-from labdriver.experiment.files import write_new
+from labdriver.experiment.files import output_folder, write_new
 from labdriver.experiment.plan import Compiled, Plan, Settings
 from labdriver.experiment.target import Target
 from labdriver.experiment.variants import variants
@@ -72,7 +72,7 @@ def compare(
     """
     from labdriver.experiment import figures
 
-    plan = plan_of(protocol, instrument)
+    plan, out = plan_of(protocol, instrument), output_folder(out)
     if (size := len(plan.protocol.system.qubits)) > MOST_QUBITS:
         reason = f"compare takes up to {MOST_QUBITS} qubits, not {size}; try a part of the system"
         raise plan.protocol.locate(InputError(reason, ("system",)))
@@ -104,7 +104,7 @@ def compare(
         "infidelity": [max(1 - variant.fidelity, _LEAST_PLOTTED) for variant in found],
     }
     image = figures.png(figures.comparison(columns, [variant.name for variant in found]))
-    return Comparison(settings, tuple(found), refused, write_new(Path(out) / "compare.png", image))
+    return Comparison(settings, tuple(found), refused, write_new(out / "compare.png", image))
 
 
 def _fidelity(bench: Bench, sequence: Sequence, compiled: Compiled, errors: Imperfections) -> float:

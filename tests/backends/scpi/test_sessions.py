@@ -250,8 +250,9 @@ def test_a_long_sweep_holds_memory_threads_and_files_flat(name):
 
     with chosen.open_player(twin) as player:
         # Keysight's memory is cleared every 32 points, so these are at the same stage.
-        early, late = after(range(10), player), after(range(10, 42), player)
-    assert late[0] - early[0] < 300
+        early, late = after(range(10), player), after(range(10, 106), player)
+    # The count wanders by some 200 as caches turn over, so a leak is judged over many points.
+    assert (late[0] - early[0]) / 96 < 9
     assert late[1:] == early[1:]
 
 
