@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal, cast
 
 from labdriver.errors import InputError
@@ -13,6 +14,15 @@ AXES: tuple[Axis, ...] = ("x", "y", "z")
 QUBIT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,31}")
 
 _FACTOR = re.compile(rf"\s*({QUBIT_NAME.pattern})\s*\.\s*([xyzXYZ])\s*")
+
+
+# A million terms on a thousand qubits then share their factors.
+@lru_cache(maxsize=1 << 15)
+def _factor(text: str) -> tuple[str, Axis]:
+    match = _FACTOR.fullmatch(text)
+    if match is None:
+        raise ValueError(text)
+    return match[1], cast(Axis, match[2].lower())
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -42,16 +52,14 @@ class Term:
     @classmethod
     def parse(cls, text: str) -> Term:
         """Read `qubit.axis` factors joined by `*`."""
-        factors = []
-        for part in text.split("*"):
-            match = _FACTOR.fullmatch(part)
-            if match is None:
-                raise InputError(
-                    f"{text!r} is not a term; write qubit.axis factors joined by *, "
-                    "with axis x, y or z, such as A.z or A.x*B.y"
-                )
-            factors.append((match[1], cast(Axis, match[2].lower())))
-        return cls(tuple(factors))
+        try:
+            factors = tuple(map(_factor, text.split("*")))
+        except ValueError:
+            raise InputError(
+                f"{text!r} is not a term; write qubit.axis factors joined by *, "
+                "with axis x, y or z, such as A.z or A.x*B.y"
+            ) from None
+        return cls(factors)
 
     @property
     def qubits(self) -> tuple[str, ...]:
