@@ -16,12 +16,14 @@ class PulseRules:
         length: The ticks that a rotation of a qubit by a positive angle in degrees takes.
         gap: The fewest ticks between two pulses that follow one another.
         real_z: The qubits whose z rotations must be played as two π pulses in the plane.
+        needs_loops: Many cycles must be loops, even if that moves pulses by a further half tick.
     """
 
     tick: Fraction | None
     length: Callable[[str, float], int]
     gap: int = 0
     real_z: frozenset[str] = frozenset()
+    needs_loops: bool = False
 
 
 def exact(value: float) -> Fraction:

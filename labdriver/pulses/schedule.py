@@ -12,6 +12,7 @@ from labdriver.errors import InputError
 from labdriver.inputs.units import format_quantity
 from labdriver.pulses.boundaries import FLIPS, Boundaries, rotation_layer, scheme_boundaries
 from labdriver.pulses.layout import Group, Layout
+from labdriver.pulses.loops import folds
 from labdriver.pulses.rules import PulseRules, exact
 from labdriver.pulses.sequence import Evolution, PulseStyle, Readout, Rotate, Sequence
 from labdriver.pulses.table import Block, Pulse, PulseTable
@@ -78,7 +79,7 @@ class Scheduler:
                 group = (layers.closing,)
         self._last_group = group
         self._tick = rules.tick or self._finest_tick()
-        self._rounding = Fraction(0)
+        self._rounding = self._drift = Fraction(0)
         self._duration = self._round(self._end)
         self._blocks = list(self._before_readout())
 
@@ -92,19 +93,22 @@ class Scheduler:
         # Even after no pulses the gap is kept, for preparation may end right here.
         start = self._duration + (layout.width(self._last_group) + 1) // 2 + rules.gap
         blocks = _joined([*self._blocks, Block(layout.place(layer, "readout", start))])
-        rounding = float(self._rounding * self._tick)
+        rounding = float((self._rounding + self._drift) * self._tick)
         return PulseTable(self._tick, self._duration, tuple(blocks), rounding)
 
     def _before_readout(self) -> Iterator[Block]:
         groups = [*(timed.before for timed in self._steps), self._last_group]
         self._check_count()
         for timed, after in zip(self._steps, groups[1:], strict=True):
-            self._check_room(timed, after)
+            if (stretch := self._stretch(timed, after, spare=0)) > 1:
+                key = ("steps", timed.number, "duration")
+                raise InputError(_too_short(timed.step, stretch), key)
 
         yield self._preparation(groups[0])
-        for timed in self._steps:
+        for timed, after in zip(self._steps, groups[1:], strict=True):
             yield Block(self._centred(timed.before, timed.start))
-            yield from self._cycles(timed)
+            may_drift = self._rules.needs_loops and self._stretch(timed, after, spare=1) <= 1
+            yield from self._cycles(timed, may_drift)
         yield Block(self._centred(self._last_group, self._end))
 
     def _preparation(self, first: Group) -> Block:
@@ -114,7 +118,7 @@ class Scheduler:
         end = -(following // 2 + rules.gap) if following else 0
         return Block(layout.place(layer, "prepare", end - layout.width((layer,))))
 
-    def _cycles(self, timed: _Timed) -> Iterator[Block]:
+    def _cycles(self, timed: _Timed, may_drift: bool) -> Iterator[Block]:
         layers, cycles = timed.layers, timed.step.cycles
         if not any(layers.inner):
             return
@@ -130,13 +134,11 @@ class Scheduler:
             )
 
         # The last cycle ends in the closing pulses, so it stays out of the repeated block.
-        period = (length / self._tick).denominator
-        repeats = (cycles - 1) // period
-        if repeats < 2:
-            yield Block(play(range(cycles)))
-            return
-        yield Block(play(range(period)), repeats, int(period * length / self._tick))
-        yield Block(play(range(repeats * period, cycles)))
+        done = 0
+        for fold in folds(cycles - 1, length / self._tick, may_drift):
+            yield Block(play(fold.cycles), fold.count, fold.period)
+            self._drift, done = max(self._drift, fold.drift), fold.end
+        yield Block(play(range(done, cycles)))
 
     def _round(self, time: Fraction, uneven: bool = False) -> int:
         """The nearest tick. A pulse of an odd length has its centre half a tick from that."""
@@ -164,10 +166,10 @@ class Scheduler:
                     ("steps", timed.number, "cycles"),
                 )
 
-    def _check_room(self, timed: _Timed, after: Group) -> None:
-        """Refuse intervals in which the pulses at their two ends would meet."""
+    def _stretch(self, timed: _Timed, after: Group, spare: int) -> Fraction:
+        """The factor on the duration at which every interval holds its pulses and `spare` ticks."""
         if self._rules.tick is None:
-            return
+            return Fraction(0)
         layers, cycles = timed.layers, timed.step.cycles
         inner = [self._layout.width((layer,)) for layer in layers.inner]
         wrap = self._layout.width((layers.wrap,))
@@ -185,9 +187,8 @@ class Scheduler:
             if not any(layers.inner):
                 end *= Fraction(cycles, min(cycles, 3))
             needed = (left + 1) // 2 + right // 2 + (self._rules.gap if left or right else 0)
-            stretch = max(stretch, needed * self._tick / (end - begin))
-        if stretch > 1:
-            raise InputError(_too_short(timed.step, stretch), ("steps", timed.number, "duration"))
+            stretch = max(stretch, (needed + spare) * self._tick / (end - begin))
+        return stretch
 
 
 def _too_short(step: Evolution, stretch: Fraction) -> str:

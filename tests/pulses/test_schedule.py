@@ -2,6 +2,7 @@ import csv
 import io
 import math
 import re
+from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
@@ -101,6 +102,19 @@ def test_rounding_does_not_add_up_over_a_long_train():
     centres = np.array([table.seconds(pulse.start + 1250) for pulse in table])
     assert np.abs(centres - np.arange(1, 6003) * 0.1 / 6002).max() <= 2e-9
     assert 0 < table.rounding <= 2e-9
+
+
+@given(st.integers(101, 2000), st.floats(2500, 2503) | st.floats(2503, 1e5))
+def test_cycles_of_any_length_fold_into_loops_that_stay_within_a_tick(cycles, ticks):
+    duration = (ticks + 1e-6) * 2 * cycles * 4e-9
+    using = replace(rules(), needs_loops=True)
+    table = table_of(Evolution(scheme("IX"), duration, cycles), using=using)
+    starts = np.array([pulse.start for pulse in table])
+    due = np.linspace(0, duration, 2 * cycles + 1)[1:]
+    assert np.abs((starts + 1250) * 4e-9 - due).max() - 1e-15 <= table.rounding <= 4e-9
+    assert np.diff(starts).min() >= 2500
+    if ticks > 2501:
+        assert sum(len(block.pulses) for block in table.blocks) / 2 < 4 * math.sqrt(cycles)
 
 
 @pytest.mark.parametrize("using", [rules(), PulseRules(None, lambda qubit, angle: 0)])

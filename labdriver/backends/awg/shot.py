@@ -62,7 +62,7 @@ def correction(channel: IqChannel) -> NDArray[np.float64]:
     sense = 1 if channel.sideband == "upper" else -1
     skew = math.radians(channel.mixer.phase)
     matrix = [[1, sense * math.tan(skew)], [0, sense / (channel.mixer.gain * math.cos(skew))]]
-    return np.array(matrix) / channel.rabi_per_volt
+    return np.asarray(np.array(matrix) / channel.rabi_per_volt)
 
 
 def volts(rabi: NDArray[np.complex128], channel: IqChannel) -> NDArray[np.float64]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
@@ -17,6 +18,7 @@ from labdriver.backends.qblox.profile import QbloxProfile
 from labdriver.backends.qblox.program import QbloxCode, encode
 from labdriver.backends.twin import Twin
 from labdriver.errors import InputError
+from labdriver.pulses.rules import PulseRules
 from labdriver.spins.system import SpinSystem
 
 # The processor needs this many ns for the instructions of a pulse and the jump of a loop.
@@ -46,6 +48,10 @@ class QbloxBackend(AwgBackend[QbloxProfile, QbloxCode]):
                 f"{_SHORTEST_PULSE} to {most:,}; use {_SHORTEST_PULSE} ns to {most} ns",
                 ("instrument", "pulses", "pi_length"),
             )
+
+    @property
+    def rules(self) -> PulseRules:
+        return replace(super().rules, needs_loops=True)
 
     def encode(self, shot: Shot) -> QbloxCode:
         return encode(shot, self.layout)

@@ -84,7 +84,7 @@ def encode(shot: Shot, layout: Layout) -> QbloxCode:
             raise InputError(
                 f"the sequencer for {purpose} needs {len(lines):,} instructions, and the limit is "
                 f"{profile.limits.instructions:,}; use fewer cycles or plain pulses, or a duration "
-                f"that makes each cycle a multiple of {tick} ns, so that the cycles can be a loop",
+                f"that makes each cycle a multiple of {tick} ns, so that the cycles are one loop",
                 ("instrument", "limits", "instructions"),
             )
         return "\n".join(lines)

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
+import labdriver
 from labdriver.experiment.api import plan_of
 from labdriver.experiment.bench import open_bench
 from labdriver.pulses.sequence import Readout
 from labdriver.pulses.table import Block, Pulse, PulseTable
 from labdriver.spins.timeline import Delay, Repeat
-from tests.support.protocols import AWGS, ions, measured, profile, protocol
+from tests.support.protocols import AWGS, ions, measured, profile, protocol, wanted
 
 EVERY_AWG = [*AWGS, "awg70002-ions", "qblox-rf-ions"]
 SKEWED = {
@@ -99,6 +100,19 @@ def test_all_four_families_give_the_same_values(tmp_path, keys):
     values = np.array([list(point.values.values()) for point in points])
     assert np.ptp(values, axis=0).max() < 0.01
     assert np.abs(values - list(points[0].target.values())).max() < 0.02
+
+
+def test_cycles_of_no_round_length_fit_a_qblox_sequencer_and_play_true(tmp_path):
+    def selecting(cycles):
+        step = {"task": "select", "terms": ["A.z*B.z"], "cycles": cycles, "robust": "alternating"}
+        keys = {"system": ions(strength=1), "duration": 0.987654321, "measure": ["A.y*B.z"]}
+        return protocol(instrument="qblox-ions", steps=[step], **keys)
+
+    assert any("moves pulses" in warning for warning in labdriver.check(selecting(1000)).warnings)
+    document = selecting(107)
+    assert any(block.count > 1 for block in labdriver.pulse_table(document).blocks)
+    expected = wanted(document, {"A.z*B.z": document["system"]["terms"]["A.z*B.z"]}, 0.987654321)
+    assert measured(document, tmp_path).values == pytest.approx(expected, abs=0.02)
 
 
 @pytest.mark.parametrize("name", AWGS)

@@ -202,8 +202,9 @@ def test_a_profile_that_the_modules_cannot_meet_is_refused(changes, message):
 
 def test_a_shot_over_a_limit_is_refused_with_a_way_out():
     qblox = backend()
+    unlooped = [("A", 30_000 * number, 180, 0) for number in range(6000)]
     with pytest.raises(InputError, match=r"[\d,]+ instructions.* 16,384;.* multiple of 1 ns"):
-        code_of(qblox, decoupling(qblox, 200.000001e-3, 1500))
+        code_of(qblox, table_of(qblox, 30_000 * 6000, (unlooped,)))
     with pytest.raises(InputError, match="4,294,967,296 shots, and a register counts to"):
         code_of(qblox, decoupling(qblox), shots=2**32)
     weak = backend(ions((0.0,)), channel={"rabi_per_volt": "50 kHz/V"})
