@@ -11,100 +11,24 @@ and compiling are left out. The exit status is 1 if a target is missed.
 
 import itertools
 import math
-import multiprocessing
-import os
 import sys
-import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial, reduce
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import psutil
+from qutip_peer import SampledPeer, hamiltonian, operator, quickest
+from timing import compare, in_turn, missed, report, timed, watched
 
-from labdriver.spins.cache import SHARED
 from labdriver.spins.simulate import evolve
 from labdriver.spins.system import Qubit, SpinSystem
 from labdriver.spins.terms import Term
-from labdriver.spins.timeline import Delay, Drive, Kick, Repeat, Rotation
+from labdriver.spins.timeline import Delay, Kick, Rotation
 
 SYSTEMS = Path(__file__).resolve().parents[1] / "configs" / "systems"
 PAULI_PULSES = {"x": Rotation(180, 0), "y": Rotation(180, 90), "z": Rotation(180, None)}
-missed = []
-
-
-def timed(function, repeats=1):
-    """The shortest of several times, and the result."""
-    times = []
-    for _ in range(repeats):
-        SHARED.clear()
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def report(case, figures, holds):
-    print(f"{'ok  ' if holds else 'MISS'} {case}: {figures}", flush=True)
-    if not holds:
-        missed.append(case)
-
-
-def in_turn(ours, peer, rounds):
-    """`timed` for both, in turn, so that a change in the machine's load hits them alike."""
-    runs = [(timed(ours), timed(peer)) for _ in range(rounds)]
-    return [min(own, key=lambda run: run[0]) for own in zip(*runs, strict=True)]
-
-
-def compare(case, ours, error, peer, limit, factor):
-    setting, seconds, peer_error = peer
-    name = "QuTiP {} at {:.0e}".format(*setting) if setting else "SciPy expm_multiply"
-    report(
-        case,
-        f"{ours:.3g} s (error {error:.0e}); {name} {seconds:.3g} s (error {peer_error:.0e}); "
-        f"{seconds / ours:.1f}x, target {factor}x",
-        error < limit and seconds >= factor * ours,
-    )
-
-
-def quickest(solve, methods, tolerances, distance, limit, hopeless=lambda *setting: False):
-    """(setting, seconds, error) of the quickest QuTiP setting whose error is under `limit`."""
-    accurate = []
-    for method in methods:
-        for tolerance in tolerances:
-            if hopeless(method, tolerance):
-                continue
-            seconds, result = timed(partial(solve, method, tolerance))
-            if accurate and seconds > 2 * min(peer[1] for peer in accurate):
-                break
-            if (error := distance(result)) < limit:
-                if seconds < 2:
-                    seconds = min(seconds, timed(partial(solve, method, tolerance), 2)[0])
-                accurate.append(((method, tolerance), seconds, error))
-                break
-    return min(accurate, key=lambda peer: peer[1])
-
-
-def operator(system, factors):
-    """A product of Pauli matrices, or of σ+ for the axis "+", as a sparse Qobj."""
-    import qutip
-
-    axes = dict(factors)
-    one = {"x": qutip.sigmax(), "y": qutip.sigmay(), "z": qutip.sigmaz(), "+": qutip.sigmap()}
-    parts = [one[axes[q]] if q in axes else qutip.qeye(2) for q in system.names]
-    return qutip.Qobj(qutip.tensor([part.to("csr") for part in parts]).data)
-
-
-def hamiltonian(system):
-    parts = [
-        2 * np.pi * hertz / 2 ** len(term.factors) * operator(system, term.factors)
-        for term, hertz in system.terms.items()
-    ]
-    return sum(sum(parts[start : start + 32]) for start in range(0, len(parts), 32))
 
 
 def all_terms(names, axes, rng, strength=100.0):
@@ -181,16 +105,6 @@ def _large():
     return seconds, abs(np.linalg.norm(ket(state)) - 1)
 
 
-def watched(function, *arguments):
-    """The result of a function in a fresh process, and that process's peak memory in bytes."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        worker, peak = psutil.Process(pool.submit(os.getpid).result()), 0
-        job = pool.submit(function, *arguments)
-        while wait([job], 0.005).not_done:
-            peak = max(peak, worker.memory_info().rss)
-        return job.result(), peak
-
-
 def large():
     (seconds, drift), peak = watched(_large)
     figures = f"{seconds:.3g} s, norm off by {drift:.0e}; {peak / 1e9:.2f} GB, target under 1 GB"
@@ -207,83 +121,6 @@ def played(protocol):
         settings = plan.settings(0)
         bench.shot(plan.sequence(settings), settings, 0, 0)
         return plan.protocol.system, bench.twin.timeline
-
-
-def written_out(timeline):
-    for event in timeline:
-        if not isinstance(event, Repeat):
-            yield event
-        elif all(isinstance(part, Delay) for part in event.body):
-            yield Delay(event.count * sum(part.duration for part in event.body))
-        else:
-            yield from written_out(event.body * event.count)
-
-
-class SampledPeer:
-    """QuTiP in the carrier's frame, for z and zz terms.
-
-    Its solvers are several times quicker when started afresh at each change of the samples than
-    when they are left to find the steps of an interpolated coefficient, and than `expm`.
-    """
-
-    def __init__(self, system, timeline, flip_flop):
-        import qutip
-
-        self.size = 2 ** len(system.qubits)
-        z = {q.name: operator(system, [(q.name, "z")]) for q in system.qubits}
-        static = hamiltonian(system) + sum(np.pi * q.offset * z[q.name] for q in system.qubits)
-        for term in system.scalar if flip_flop else ():
-            if len({system.qubit(q).species for q in term.qubits}) == 1:
-                swap = sum(operator(system, [(q, axis) for q in term.qubits]) for axis in "xy")
-                static += np.pi / 2 * system.terms[term] * swap
-        levels, vectors = np.linalg.eigh(static.full())
-
-        self.held, self.steps, self.samples, end = {}, [], 0, Fraction(0)
-        for event in written_out(timeline):
-            if isinstance(event, Delay) or not any(f.samples.any() for f in event.fields):
-                unitary = (vectors * np.exp(-1j * event.duration * levels)) @ vectors.conj().T
-                self.steps.append(qutip.Qobj(unitary))
-            else:
-                fields = [field for field in event.fields if field.samples.any()]
-                rows = zip(*(field.samples.tolist() for field in fields), strict=True)
-                runs = [(row, event.step * len(list(run))) for row, run in itertools.groupby(rows)]
-                self.steps.append((tuple(field.qubits for field in fields), runs))
-                self.samples += len(runs)
-            end += Fraction(event.duration)
-        turns = sum(float(Fraction(q.offset) * end % 2) * z[q.name].diag() for q in system.qubits)
-        self.to_own_frames = np.exp(1j * np.pi * turns)[:, None]
-
-        self.row, self.hamiltonians = (), {}
-        for felt in {step[0] for step in self.steps if isinstance(step, tuple)}:
-            parts = [static]
-            for k, qubits in enumerate(felt):
-                raising = np.pi * sum(operator(system, [(q, "+")]) for q in qubits)
-                parts.append([raising, self._coefficient(k, conjugate=True)])
-                parts.append([raising.dag(), self._coefficient(k, conjugate=False)])
-            self.row = (0j,) * len(felt)
-            self.hamiltonians[felt] = qutip.QobjEvo(parts)
-
-    def _coefficient(self, k, conjugate):
-        return (lambda t: self.row[k].conjugate()) if conjugate else (lambda t: self.row[k])
-
-    def solve(self, start, method, tolerance):
-        """The columns of `start`, evolved."""
-        import qutip
-
-        state = qutip.Qobj(start)
-        for step in self.steps:
-            if not isinstance(step, tuple):
-                state = step @ state
-                continue
-            felt, runs = step
-            options = {"method": method, "atol": tolerance, "rtol": tolerance, "nsteps": 10**6}
-            options |= {"first_step": min(length for _, length in runs), "normalize_output": False}
-            self.row = runs[0][0]
-            solver = qutip.SESolver(self.hamiltonians[felt], options=options)
-            for self.row, length in runs:
-                solver.start(state, 0)
-                state = solver.step(length)
-        return self.to_own_frames * state.full()
 
 
 def against_qutip(case, system, timeline, flip_flop):
@@ -412,17 +249,6 @@ def protocols():
         report_exact(f"{graph}, whole {method} protocol", seconds, error)
 
 
-def without_copies(timeline):
-    """The same timeline, in which equal Drives are one object."""
-    first = {}
-    return tuple(
-        first.setdefault((e.step, *[(f.qubits, f.samples.tobytes()) for f in e.fields]), e)
-        if isinstance(e, Drive)
-        else e
-        for e in timeline
-    )
-
-
 def cycles():
     whole_protocol(selection("ideal", register(2, "z"), 0.005), 1)
     for instrument, n, axes, cycle in (
@@ -430,18 +256,13 @@ def cycles():
         ("ideal", 8, "xyz", 1e-4),
         ("awg5208-ions", 3, "z", 1e-3),
     ):
-        alone, shared, whole = {}, {}, {}
+        alone, whole = {}, {}
         for count in (10, 1000):
             protocol = selection(instrument, register(n, axes), count * cycle, count)
             system, timeline = played(protocol)
             alone[count] = timed(partial(evolve, system, timeline), 5)[0]
-            if any(isinstance(event, Drive) for event in timeline):
-                shared[count] = timed(partial(evolve, system, without_copies(timeline)), 5)[0]
             whole[count] = whole_protocol(protocol, 2)[0]
-        kinds = {"simulator": alone, "simulator, no copies": shared, "whole protocol": whole}
-        for kind, times in kinds.items():
-            if not times:
-                continue
+        for kind, times in (("simulator", alone), ("whole protocol", whole)):
             ratio = times[1000] / times[10]
             report(
                 f"1000 cycles against 10, {instrument}, {n} qubits, terms in {axes}, {kind}",

@@ -1,4 +1,3 @@
--- An unfinished run in format 1, with its snapshot cut short. Every release must open it.
 PRAGMA user_version = 9;
 BEGIN TRANSACTION;
 CREATE TABLE dependencies (
@@ -11,27 +10,18 @@ INSERT INTO "dependencies" VALUES(3,1,0);
 INSERT INTO "dependencies" VALUES(4,1,0);
 INSERT INTO "dependencies" VALUES(5,1,0);
 CREATE TABLE experiments (
-    -- this will autoncrement by default if
-    -- no value is specified on insert
     exp_id INTEGER PRIMARY KEY,
     name TEXT,
     sample_name TEXT,
     start_time INTEGER,
     end_time INTEGER,
-    -- this is the last counter registered
-    -- 1 based
     run_counter INTEGER,
-    -- this is the formatter strin used to cosntruct
-    -- the run name
     format_string TEXT
--- TODO: maybe I had a good reason for this doulbe primary key
---    PRIMARY KEY (exp_id, start_time, sample_name)
 );
 INSERT INTO "experiments" VALUES(1,'labdriver','simulated',1.79774957398631358151e+09,NULL,1,'{}-{}-{}');
 CREATE TABLE layouts (
     layout_id INTEGER PRIMARY KEY,
     run_id INTEGER,
-    -- name matching column name in result table
     parameter TEXT,
     label TEXT,
     unit TEXT,
@@ -51,23 +41,15 @@ CREATE TABLE "results-1-1" (
 INSERT INTO "results-1-1" VALUES(1,0.001,0.98,9.77134722676161082688e-01,-2.90000000000000035527e-01,-2.12621103704645875165e-01);
 INSERT INTO "results-1-1" VALUES(2,0.005,0.49,4.7899830264476089825e-01,-9.09999999999999920063e-01,-8.77815826961121703497e-01);
 CREATE TABLE runs (
-    -- this will autoincrement by default if
-    -- no value is specified on insert
     run_id INTEGER PRIMARY KEY,
     exp_id INTEGER,
-    -- friendly name for the run
     name TEXT,
-    -- the name of the table which stores
-    -- the actual results
     result_table_name TEXT,
-    -- this is the run counter in its experiment 0 based
     result_counter INTEGER,
-    ---
     run_timestamp INTEGER,
     completed_timestamp INTEGER,
     is_completed BOOL,
     parameters TEXT, guid TEXT, run_description TEXT, "snapshot" TEXT, captured_run_id, captured_counter, "parent_datasets" TEXT, "labdriver",
-    -- metadata fields are added dynamically
     FOREIGN KEY(exp_id)
     REFERENCES
         experiments(exp_id)
