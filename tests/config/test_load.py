@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -349,3 +350,19 @@ def test_any_value_anywhere_gives_a_protocol_or_our_error(place, value):
         return
     assert problems
     assert all(problem.key for problem in problems)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("awg5208-ions", "sample_rate: 250 MS/s", "sample_rate: 5 GS/s"),
+        ("awg70002-ions", "  amplitude: 250 mV", "  amplitude: 300 mV"),
+        ("keysight-33622a-ions", "  shortest_waveform: 32", "  shortest_waveform: 4"),
+        ("qblox-ions", "  grid: 1 ns", "  grid: 3 ns"),
+    ],
+)
+def test_profile_keys_that_conflict_are_reported_at_the_line_to_change(write, name, old, new):
+    text = (Path(__file__).parents[2] / "instruments" / f"{name}.yaml").read_text("utf-8")
+    with pytest.raises(InputError) as refusal:
+        load_profile(write("mine.yaml", text.replace(old, new)))
+    assert [p.line for p in refusal.value.problems] == [text[: text.index(old)].count("\n") + 1]

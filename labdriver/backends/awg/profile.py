@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from labdriver.backends.profile import Channel, InstrumentEntry, Profile, Safety
+from labdriver.errors import InputError
 from labdriver.inputs.model import StrictModel
 from labdriver.inputs.quantities import (
     Degrees,
@@ -89,11 +90,13 @@ class Detection(StrictModel):
     def _levels_differ(self) -> Self:
         low, high = sorted((self.up, self.down))
         if low == high:
-            raise ValueError("up and down must differ")
+            raise InputError("up and down must differ", ("down",))
         if self.threshold is not None and not low < self.threshold < high:
-            raise ValueError(f"threshold {self.threshold} must lie between {low} and {high}")
+            raise InputError(
+                f"threshold {self.threshold} must lie between {low} and {high}", ("threshold",)
+            )
         if len(set(self.order)) < len(self.order):
-            raise ValueError("order names a qubit twice")
+            raise InputError("order names a qubit twice", ("order",))
         return self
 
 

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from labdriver.backends.awg.profile import AwgProfile, IqChannel
 from labdriver.backends.profile import InstrumentEntry
+from labdriver.errors import InputError
 from labdriver.inputs.model import StrictModel
 from labdriver.inputs.quantities import SampleRate, Volts
 from labdriver.inputs.wording import listing
@@ -77,18 +78,21 @@ class HdawgProfile(AwgProfile):
     def _fits_the_model(self) -> Self:
         used = [channel.core for channel in self.channels]
         if len(set(used)) < len(used) or max(used) >= self.cores:
-            raise ValueError(
+            raise InputError(
                 f"the channels have cores {listing(used, 'and')}; give each its own core, from 0 "
-                f"to {self.cores - 1} on an {self.model}"
+                f"to {self.cores - 1} on an {self.model}",
+                ("channels",),
             )
         if self.trigger_input > 2 * self.cores:
-            raise ValueError(
-                f"trigger_input is {self.trigger_input}; an {self.model} has 1 to {2 * self.cores}"
+            raise InputError(
+                f"trigger_input is {self.trigger_input}; an {self.model} has 1 to {2 * self.cores}",
+                ("trigger_input",),
             )
         narrowest = min(channel.range for channel in self.channels)
         if self.safety.amplitude > narrowest:
-            raise ValueError(
+            raise InputError(
                 f"safety.amplitude is {self.safety.amplitude:g} V, which would clip in a range of "
-                f"{narrowest:g} V; lower it, or raise the channel's range"
+                f"{narrowest:g} V; lower it, or raise the channel's range",
+                ("safety", "amplitude"),
             )
         return self

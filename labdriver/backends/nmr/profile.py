@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from labdriver.backends.nmr.shapefile import read_shape
 from labdriver.backends.profile import Channel, Profile, Safety
+from labdriver.errors import InputError
 from labdriver.inputs.model import FileText, StrictModel
 from labdriver.inputs.quantities import Hertz, Ratio, Seconds, Species
 from labdriver.pulses.shapes import envelope
@@ -110,5 +111,7 @@ class NmrProfile(Profile):
     def _one_channel_a_species(self) -> Self:
         species = [channel.species for channel in self.channels]
         if len(set(species)) < len(species):
-            raise ValueError("two channels have the same species; give each species one")
+            raise InputError(
+                "two channels have the same species; give each species one", ("channels",)
+            )
         return self

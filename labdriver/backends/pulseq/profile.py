@@ -7,6 +7,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from labdriver.backends.nmr.profile import NmrChannel, NmrProfile
+from labdriver.errors import InputError
 from labdriver.inputs.model import StrictModel
 from labdriver.inputs.quantities import Hertz, Ratio, Seconds
 from labdriver.pulses.rules import exact
@@ -32,7 +33,7 @@ class Limits(StrictModel):
     @model_validator(mode="after")
     def _rasters_fit(self) -> Self:
         if exact(self.block_raster) % exact(self.rf_raster):
-            raise ValueError("block_raster must be a multiple of rf_raster")
+            raise InputError("block_raster must be a multiple of rf_raster", ("block_raster",))
         return self
 
 
@@ -43,5 +44,7 @@ class PulseqProfile(NmrProfile):
     @model_validator(mode="after")
     def _one_channel(self) -> Self:
         if len(self.channels) > 1:
-            raise ValueError("a Pulseq file drives one isotope; keep one of the channels")
+            raise InputError(
+                "a Pulseq file drives one isotope; keep one of the channels", ("channels",)
+            )
         return self

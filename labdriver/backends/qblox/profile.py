@@ -8,6 +8,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from labdriver.backends.awg.profile import LONGEST_MARKER, AwgProfile, IqChannel, Markers
+from labdriver.errors import InputError, Problem
 from labdriver.inputs.model import StrictModel
 from labdriver.inputs.quantities import Hertz, Seconds, Volts
 from labdriver.inputs.units import format_quantity
@@ -61,36 +62,41 @@ class QbloxProfile(AwgProfile):
     @model_validator(mode="after")
     def _fits_the_model(self) -> Self:
         if problems := [*self._limit_problems(), *self._wiring_problems()]:
-            raise ValueError("; ".join(problems))
+            raise InputError(problems)
         return self
 
-    def _limit_problems(self) -> Iterator[str]:
+    def _limit_problems(self) -> Iterator[Problem]:
         if self.sample_rate != 1e9:
-            yield f"sample_rate is {format_quantity(self.sample_rate, 'S/s')} and must be 1 GS/s"
+            rate = format_quantity(self.sample_rate, "S/s")
+            yield Problem(f"{rate} is not allowed; it must be 1 GS/s", ("sample_rate",))
         if self.limits.grid not in (1e-9, 2e-9, 4e-9):
-            yield f"limits.grid is {format_quantity(self.limits.grid, 's')}, not 1, 2 or 4 ns"
+            grid = format_quantity(self.limits.grid, "s")
+            yield Problem(f"{grid} is not 1, 2 or 4 ns", ("limits", "grid"))
         if self.safety.amplitude > self.limits.amplitude:
-            yield (
-                f"safety.amplitude is {format_quantity(self.safety.amplitude, 'V')}, and an output "
-                f"clips at limits.amplitude, {format_quantity(self.limits.amplitude, 'V')}"
+            yield Problem(
+                f"this is {format_quantity(self.safety.amplitude, 'V')}, and an output "
+                f"clips at limits.amplitude, {format_quantity(self.limits.amplitude, 'V')}",
+                ("safety", "amplitude"),
             )
 
-    def _wiring_problems(self) -> Iterator[str]:
+    def _wiring_problems(self) -> Iterator[Problem]:
         outputs, markers = _OUTPUTS[self.model], _MARKERS[self.model]
         for key, line in (("gate", self.markers.gate), ("readout", self.markers.readout)):
             if line not in markers:
-                yield f"markers.{key} is {line}, and a {self.model} has {listing(markers)}"
+                message = f"this is {line}, and a {self.model} has {listing(markers)}"
+                yield Problem(message, ("markers", key))
         if self.markers.gate == self.markers.readout:
-            yield "markers.gate and markers.readout must be different lines"
+            yield Problem("gate and readout must be different lines", ("markers", "readout"))
         taken = set()
         for number, channel in enumerate(self.channels):
             if (channel.lo_frequency is None) == self.is_rf:
                 rule = "must be set for a QCM-RF" if self.is_rf else "is only for a QCM-RF"
-                yield f"channels[{number}].lo_frequency {rule}"
-            for port in channel.outputs:
-                name = f"channels[{number}] uses output {port.output} of slot {port.slot}"
+                yield Problem(f"lo_frequency {rule}", ("channels", number))
+            for place, port in enumerate(channel.outputs):
+                name = f"this is output {port.output} of slot {port.slot}"
+                where = ("channels", number, "outputs", place)
                 if port.output not in outputs:
-                    yield f"{name}, and a {self.model} offers {listing(outputs)}"
+                    yield Problem(f"{name}, and a {self.model} offers {listing(outputs)}", where)
                 if port in taken:
-                    yield f"{name}, which is already in use"
+                    yield Problem(f"{name}, which is already in use", where)
                 taken.add(port)

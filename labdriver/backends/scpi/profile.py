@@ -7,6 +7,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from labdriver.backends.awg.profile import AwgProfile, IqChannel
+from labdriver.errors import InputError
 from labdriver.inputs.model import StrictModel
 from labdriver.inputs.quantities import SampleRate, Volts
 from labdriver.inputs.units import format_quantity
@@ -56,10 +57,13 @@ class SequencerProfile(AwgProfile):
             ),
         ):
             if value > most:
-                raise ValueError(
-                    f"{key} is {format_quantity(value, unit)}, which is over {bound}; use "
-                    f"{format_quantity(most, unit)} or less"
+                raise InputError(
+                    f"{format_quantity(value, unit)} is over {bound}; use "
+                    f"{format_quantity(most, unit)} or less",
+                    tuple(key.split(".")),
                 )
         if twice := [n for n in self.iq_outputs if self.iq_outputs.count(n) > 1]:
-            raise ValueError(f"output {twice[0]} is wired twice; give each i and q its own output")
+            raise InputError(
+                f"output {twice[0]} is wired twice; give each i and q its own output", ("channels",)
+            )
         return self

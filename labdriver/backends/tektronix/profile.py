@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from labdriver.backends.awg.profile import Markers
 from labdriver.backends.scpi.profile import SequencerProfile
+from labdriver.errors import InputError
 from labdriver.inputs.model import StrictModel
 
 
@@ -44,17 +45,24 @@ class TektronixProfile(SequencerProfile):
     def _lines_exist(self) -> Self:
         outputs, markers = (8, 4) if self.model == "AWG5208" else (2, 2)
         if max(self.outputs) > outputs:
-            raise ValueError(
-                f"the {self.model} has no output {max(self.outputs)}; use 1 to {outputs}"
+            raise InputError(
+                f"the {self.model} has no output {max(self.outputs)}; use 1 to {outputs}",
+                ("channels" if max(self.iq_outputs) > outputs else "markers",),
             )
         highest = max(self.markers.gate.marker, self.markers.readout.marker)
         if highest > markers:
-            raise ValueError(f"the {self.model} has no marker {highest}; use 1 to {markers}")
+            raise InputError(
+                f"the {self.model} has no marker {highest}; use 1 to {markers}", ("markers",)
+            )
         if self.markers.gate == self.markers.readout:
-            raise ValueError("markers.gate and markers.readout are one line; give each its own")
+            raise InputError(
+                "markers.gate and markers.readout are one line; give each its own",
+                ("markers", "readout"),
+            )
         if self.limits.shortest_waveform < 2400:
-            raise ValueError(
+            raise InputError(
                 f"limits.shortest_waveform is {self.limits.shortest_waveform}, and QCoDeS writes "
-                "no waveform under 2400 samples; use 2400 or more"
+                "no waveform under 2400 samples; use 2400 or more",
+                ("limits", "shortest_waveform"),
             )
         return self
