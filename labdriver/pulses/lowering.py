@@ -3,7 +3,7 @@
 A tone of Rabi frequency Ω(t) at Δ below a qubit gives it the AC Stark phase ∫ Ω²/2Δ dt, in
 turns. Each qubit's own tones follow the phase s that it has gathered, and a π pulse takes it
 out altogether, since Rz(s) R_φ(π) = R_{φ+s/2}(π). That will not do for an idle qubit with x or y
-terms, which do not follow its frame: it gets a weak detuned tone with the opposite shift.
+terms, which do not follow its frame: it gets detuned tones with the opposite shift.
 A neighbouring tone also weakens a qubit's own by Ω²/4Δ², which its amplitude makes up for.
 """
 
@@ -13,6 +13,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import chain
 
 from labdriver.pulses.table import Block, Pulse, PulseTable
 from labdriver.pulses.tones import Envelope, Loop, Play, Tone, Track
@@ -201,7 +202,8 @@ class _Frames:
         """The Stark phase that a tone gives a qubit."""
         if tone.qubit == qubit and not tone.detuning:
             return 0.0
-        return tone.rabi**2 * self._envelope.energy * self._tick / (2 * self._distance(tone, qubit))
+        distance = self._distance(tone, qubit) * self._tick
+        return (tone.rabi * self._tick) ** 2 * self._envelope.pull(distance)
 
     def _distance(self, tone: Tone, qubit: str) -> float:
         return self._offsets[qubit] - self._offsets[tone.qubit] - tone.detuning
@@ -216,24 +218,33 @@ class _Frames:
         )
 
     def _cancelling(self, tones: list[Tone], length: int) -> list[Tone]:
-        """Tones that take out the Stark phases of the idle qubits with x or y terms."""
+        """Tones that take out the Stark phases of the idle qubits with x or y terms.
+
+        Each also turns its qubit a little, as the cube of its strength. So a long play gets many
+        weak ones, whose signs alternate.
+        """
         driven = {tone.qubit for tone in tones}
         size = len(self._envelope)
         detuning = _CANCELLING_CYCLES / (size * self._tick)
-        cancelling: dict[str, Tone] = {}
+        unit_pull = self._tick**2 * self._envelope.pull(detuning * self._tick)
+        count, spare = divmod(length, size)
+        cancelling: dict[str, list[Tone]] = {}
         # These tones shift the other qubits a little too, so go round until they agree.
         for _ in range(_CANCELLING_ROUNDS):
             for qubit in self._transverse:
                 if qubit in driven:
                     continue
                 cancelling.pop(qubit, None)
-                others = [*tones, *cancelling.values()]
+                others = chain(tones, *cancelling.values())
                 phase = self._stark[qubit] + sum(self._pull(tone, qubit) for tone in others)
                 if abs(phase) > _NEGLIGIBLE_TURNS:
-                    rabi = math.sqrt(2 * detuning * abs(phase) / self._envelope.energy / self._tick)
+                    rabi = round(math.sqrt(abs(phase) / (count * unit_pull)), 3)
                     signed = math.copysign(detuning, phase)
-                    cancelling[qubit] = Tone(qubit, (length - size) // 2, round(rabi, 3), 0, signed)
-        return list(cancelling.values())
+                    cancelling[qubit] = [
+                        Tone(qubit, spare // 2 + n * size, rabi, n % 2 / 2, signed)
+                        for n in range(count)
+                    ]
+        return list(chain(*cancelling.values()))
 
     def _corrected(self, drafts: list[_Draft], cancelling: list[Tone]) -> list[Tone]:
         """Give each tone its qubit's Stark phase, and move the frames on to the play's end."""

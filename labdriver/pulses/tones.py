@@ -62,6 +62,7 @@ class Envelope:
 
     values: NDArray[np.float64]
     _overlaps: dict[int, float] = field(default_factory=dict, init=False, repr=False)
+    _pulls: dict[float, float] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -85,6 +86,24 @@ class Envelope:
             later = self.values[: max(0, len(self) - lag)]
             self._overlaps[lag] = float(self.values[lag:] @ later**2) / self.area
         return self._overlaps[lag]
+
+    @cached_property
+    def _bends(self) -> NDArray[np.float64]:
+        """Second differences of the autocorrelation, at lags from 1 on."""
+        power = np.abs(np.fft.rfft(self.values, 2 * len(self) + 2)) ** 2
+        return np.diff(np.fft.irfft(power)[: len(self) + 2], 2)
+
+    def pull(self, distance: float) -> float:
+        """The turns that a tone of one turn a tick gives a qubit `distance` turns a tick above it.
+
+        To second order that is π ∫ R(τ) sin(2πΔτ) dτ over τ > 0, for the autocorrelation R. It is
+        ∫ Ω²/2Δ dt only far outside the envelope's bandwidth.
+        """
+        if distance not in self._pulls:
+            angle = 2 * np.pi * distance
+            excess = self._bends @ np.sin(angle * np.arange(1, len(self) + 1)) / angle
+            self._pulls[distance] = float(self.energy - excess) / (2 * distance)
+        return self._pulls[distance]
 
     def delivered(self, tick: int) -> float:
         """The share of a tone's energy that comes before `tick`."""
