@@ -245,3 +245,19 @@ def test_unresolved_lines_are_turned_back_evenly_after_pulses_on_all_spins(tmp_p
     steps = [{"task": "rotate", "axis": "x", "angle": 180}]
     planned = plan(TWO_PROTONS, steps=steps, prepare={"A": "+x"}, measure=["A.x", "A.y"])
     assert largest_miss(planned, tmp_path) < 0.02
+
+
+def test_lines_far_from_the_carrier_are_read_clear_of_the_filters_ringing(tmp_path):
+    qubits = {
+        "H": {"species": "1H"},
+        "A": {"species": "13C", "offset": -9470},
+        "B": {"species": "13C", "offset": 9470},
+    }
+    planned = plan(
+        {"qubits": qubits, "J": {"H-A": 145, "A-B": 54.1, "H-B": -4.5}},
+        steps=[{"task": "decouple"}],
+        duration=0.02,
+        prepare={"A": "+x"},
+        measure=["A.y", "A.y*H.z", "A.x*H.z"],
+    )
+    assert largest_miss(planned, tmp_path) < 0.005
