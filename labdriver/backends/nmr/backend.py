@@ -51,6 +51,8 @@ _LONGEST_DWELL = 50e-6
 _DWELL_STEP = Fraction(1, 2 * 10**6)
 # The lines keep to this share of the spectrum, where a digital filter is flat.
 _PASS_BAND = 0.75
+# Nearer its edge they mix with the filter's ringing, so this is better, if the points last.
+_QUIET_BAND, _AMPLE_SECONDS = 0.3, 2.0
 _POINTS_BLOCK = 256
 _NOTED_MISS = 2.0
 _NOTED_ERROR = 0.02
@@ -285,6 +287,9 @@ class NmrBackend(Backend[ProfileT, ProgramT]):
                 "lines",
                 ("instrument", "acquisition", "max_width"),
             )
+        acquisition = self.profile.acquisition
+        affordable = acquisition.max_points / max(acquisition.time, _AMPLE_SECONDS)
+        width = max(width, min(2 * farthest / _QUIET_BAND, affordable, 0.9 * limit))
         return round(min(_LONGEST_DWELL, 1 / width) / _DWELL_STEP - 0.49) * _DWELL_STEP
 
     def _check_safety(self, table: PulseTable) -> None:

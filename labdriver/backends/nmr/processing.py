@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from labdriver.backends.base import Spectrum
 from labdriver.backends.nmr.lines import Complex, Real
 
+_RINGING_POINTS = 8
 _ZERO_FILLING = 2
 # The signal is damped by this many e-folds, so that its cut-off end does not ring.
 _DAMPING = 4
@@ -41,11 +41,8 @@ class Fid:
 
     @property
     def settled(self) -> int:
-        """The first sample that the digital filter's ringing has left alone.
-
-        A filter of linear phase reaches as far behind its delay as before it.
-        """
-        return math.ceil(2 * self.group_delay)
+        """The first sample that the digital filter's ringing has left alone."""
+        return int(self.group_delay) + _RINGING_POINTS if self.group_delay else 0
 
     @property
     def noise(self) -> float:
