@@ -94,10 +94,10 @@ class SystemKeys(StrictModel):
     source: str | None = _key("Where the numbers come from")
     qubits: Annotated[object, Shape(dict[str, QubitKeys | None] | list[str])] = _key("By name")
     terms: Annotated[object, Shape(dict[str, Hertz] | None)] = _key("Such as A.z*B.z: 50 Hz")
-    J: Annotated[object, Shape(dict[str, Hertz] | str | None)] = _key(
+    J: Annotated[object, Shape(dict[str, Hertz] | list[list[Hertz]] | str | None)] = _key(
         "NMR scalar couplings such as C1-C2: 72.4 Hz, or the path of a CSV table"
     )
-    zz: Annotated[object, Shape(dict[str, Hertz] | str | None)] = _key(
+    zz: Annotated[object, Shape(dict[str, Hertz] | list[list[Hertz]] | str | None)] = _key(
         "Written like J, for couplings that have no flip-flop part"
     )
     model: Literal["zz", "general"] | None = _key("Inferred from the terms when absent")

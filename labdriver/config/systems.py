@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from labdriver.config import values
 from labdriver.config.couplings import load_couplings
 from labdriver.config.keys import QubitKeys, SystemKeys
@@ -104,18 +106,53 @@ def _allowed_term(value: object, names: Names, model: str | None) -> Term:
     return term
 
 
+def _matrix(
+    rows: list[list[object]], key: Key, names: list[str], reader: Reader
+) -> dict[Term, float]:
+    """Rows and columns are in the order of the qubits. A triangle of zeros is filler."""
+    size = len(names)
+    if len(rows) != size or any(len(row) != size for row in rows):
+        reader.report(f"the matrix must have {size} rows of {size}, one for each qubit", key)
+        return {}
+    before = len(reader.problems)
+    matrix = np.array(
+        [
+            [
+                reader.attempt((*key, i, j), values.frequency, cell) or 0.0
+                for j, cell in enumerate(row)
+            ]
+            for i, row in enumerate(rows)
+        ]
+    )
+    for i in np.flatnonzero(matrix.diagonal()).tolist():
+        reader.report(f"this couples {names[i]} to itself; make the diagonal 0", (*key, i, i))
+    upper, lower = np.triu(matrix, 1), np.triu(matrix.T, 1)
+    if upper.any() and lower.any() and len(reader.problems) == before:
+        # A computed matrix is symmetric only to rounding.
+        for i, j in np.argwhere(~np.isclose(upper, lower, rtol=1e-9, atol=0)).tolist():
+            reader.report(
+                f"the matrix is not symmetric: {names[i]}-{names[j]} is {show(rows[i][j])} above "
+                f"the diagonal and {show(rows[j][i])} here; make them equal, or one triangle 0",
+                (*key, j, i),
+            )
+    filled = upper if upper.any() else lower
+    return {values.zz_term(names[i], names[j]): float(filled[i, j]) for i, j in np.argwhere(filled)}
+
+
 def _add_couplings(
     terms: dict[Term, float], value: object, key: Key, names: Names, reader: Reader
 ) -> Mapping[Term, float]:
     """Add the couplings of a mapping or a CSV table to `terms`, and return them."""
     couplings: Mapping[Term, float] | None = None
-    if not isinstance(value, str):
+    if isinstance(value, list) and value and all(isinstance(row, list) for row in value):
+        couplings = _matrix(value, key, list(names), reader) if names else None
+    elif not isinstance(value, str):
         couplings = values.read_coefficients(
             value,
             key,
             reader,
             lambda pair: values.zz_term(*values.qubit_pair(pair, names)),
-            "{C1-C2: 72.4 Hz}, or give the path of a CSV table",
+            "{C1-C2: 72.4 Hz}, or give a matrix or the path of a CSV table",
         )
     elif (path := reader.path(value, key)) and names:
         couplings = reader.attempt(key, load_couplings, path, list(names))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
@@ -33,6 +33,13 @@ class Quantity:
             "pattern": r"^\s*[^\w\s]?\.?[0-9]",
             "examples": self.dimension.example.replace(" or ", ", ").split(", "),
         }
+
+
+def dimension_of(annotation: Any) -> units.Dimension | None:
+    """That of the first quantity in a type."""
+    if isinstance(annotation, Quantity):
+        return annotation.dimension
+    return next(filter(None, map(dimension_of, get_args(annotation))), None)
 
 
 Seconds = Annotated[float, Quantity(units.TIME)]

@@ -13,8 +13,9 @@ from pydantic_core import ErrorDetails
 from labdriver.errors import InputError, Key, Problem
 from labdriver.inputs import limits
 from labdriver.inputs.model import FileText, Unreadable, alternatives
+from labdriver.inputs.quantities import dimension_of
 from labdriver.inputs.reader import Reader
-from labdriver.inputs.units import parse_quantity
+from labdriver.inputs.units import RATIO, parse_quantity
 from labdriver.inputs.wording import listing, show, suggestion
 
 M = TypeVar("M", bound=BaseModel)
@@ -198,8 +199,14 @@ def _message(finding: _Finding) -> str:
         meaning = f" ({field.description})" if field and field.description else ""
         return f"this is missing; give {_allowed(finding.types) or 'a value'}{meaning}"
     if kind in _BOUNDS:
-        bounds = {name: _bound(bound) for name, bound in context.items()}
-        return f"{value} is not allowed; use {_BOUNDS[kind].format_map(bounds)}"
+        field = siblings.get(str(finding.key[-1])) if finding.key else None
+        dimension = dimension_of(field.rebuild_annotation()) if field else None
+        unit = f" {dimension.unit}".rstrip() if dimension else ""
+        bounds = {name: _bound(bound) + unit for name, bound in context.items()}
+        hint = (
+            "; a percentage needs its %" if dimension is RATIO and kind.startswith("less") else ""
+        )
+        return f"{value} is not allowed; use {_BOUNDS[kind].format_map(bounds)}{hint}"
     if kind in ("too_short", "too_long"):
         bound = f"at least {context['min_length']}" if kind == "too_short" else None
         wanted = bound or f"at most {context['max_length']}"

@@ -244,7 +244,7 @@ def span(start, stop, points):
         ({"instrument": {"qubits": []}}, "this is a spin system, but a profile is needed"),
         ({"system": 5}, "system: 5 is not allowed"),
         ({"duration": None}, "steps[0].duration: this is missing"),
-        ({"duration": "-1 ms"}, "duration: '-1 ms' is not allowed; use 0 or more"),
+        ({"duration": "-1 ms"}, "duration: '-1 ms' is not allowed; use 0 s or more"),
         ({"prepare": {"A": "up"}}, "prepare.A: 'up' is not allowed; use +x, -x"),
         ({"measure": []}, "measure: this is empty"),
         ({"measure": ["A.x*B.y", "B.y*A.x"]}, "measure[1]: 'B.y*A.x' is given twice"),
@@ -366,3 +366,42 @@ def test_profile_keys_that_conflict_are_reported_at_the_line_to_change(write, na
     with pytest.raises(InputError) as refusal:
         load_profile(write("mine.yaml", text.replace(old, new)))
     assert [p.line for p in refusal.value.problems] == [text[: text.index(old)].count("\n") + 1]
+
+
+def with_matrix(matrix):
+    system = {"qubits": ["A", "B", "C"], "zz": matrix}
+    keys = {"steps": [{"task": "free"}], "duration": 1, "measure": ["A.z"]}
+    return load_protocol({"instrument": "ideal", "system": system, **keys})
+
+
+@pytest.mark.parametrize("filled", [np.triu, np.tril, np.array, np.ndarray.tolist])
+def test_couplings_may_be_a_matrix(filled):
+    terms = with_matrix(filled(np.array([[0, 5.0, 0], [5, 0, -7], [0, -7, 0]]))).system.terms
+    assert {str(term): hertz for term, hertz in terms.items()} == {"A.z*B.z": 5, "B.z*C.z": -7}
+
+
+@pytest.mark.parametrize(
+    ("matrix", "cause"),
+    [
+        ([[0, 5], [5, 0]], "3 rows of 3"),
+        ([[0, 5, 0], [6, 0, 0], [0, 0, 0]], r"zz\[1\]\[0\].*not symmetric: A-B is 5"),
+        ([[0, 5, 0], [5, 2, 0], [0, 0, 0]], "couples B to itself"),
+        ([[0, "5 s", 0], [5, 0, 0], [0, 0, 0]], r"zz\[0\]\[1\]"),
+    ],
+)
+def test_a_bad_matrix_is_refused_at_its_place(matrix, cause):
+    with pytest.raises(InputError, match=cause):
+        with_matrix(matrix)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "advice"),
+    [
+        ("p90: ", "p90: 8 #", r"at most 0\.1 s"),
+        ("frequency: ", "frequency: 500.13 #", "Hz or more"),
+    ],
+)
+def test_a_number_without_its_unit_is_told_the_unit_of_the_bound(write, old, new, advice):
+    text = (Path(__file__).parents[2] / "instruments" / "bruker-neo.yaml").read_text("utf-8")
+    with pytest.raises(InputError, match=advice):
+        load_profile(write("mine.yaml", text.replace(old, new)))

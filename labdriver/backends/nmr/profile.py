@@ -58,7 +58,7 @@ class NmrChannel(Channel):
     """One transmitter with its coil."""
 
     species: Species
-    frequency: Hertz = Field(gt=0, description="Of 0 ppm (BF), where the system gives none")
+    frequency: Hertz = Field(ge=1e5, description="Of 0 ppm (BF), where the system gives none")
     p90: Seconds = Field(gt=0, le=0.1, description="The length of a hard 90° pulse")
     selective: Selective = Selective()
 
