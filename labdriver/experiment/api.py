@@ -19,7 +19,7 @@ from labdriver.experiment.bench import check_faults, check_mode
 from labdriver.experiment.checks import Checked, check_plan
 from labdriver.experiment.files import output_folder, write
 from labdriver.experiment.heartbeat import heartbeat
-from labdriver.experiment.plan import Plan, Settings
+from labdriver.experiment.plan import Plan, Settings, describe
 from labdriver.experiment.results import Result
 from labdriver.pulses.sequence import Sequence
 from labdriver.pulses.table import PulseTable
@@ -81,7 +81,8 @@ def export(
     for number, program in enumerate(programs, 1):
         folder = out / f"readout-{number}" if number > 1 else out
         with plan.located():
-            paths += [write(folder / name, content) for name, content in program.files().items()]
+            files = {**program.files(), "contents.txt": _contents(plan, point, number).encode()}
+        paths += [write(folder / name, content) for name, content in files.items()]
     return paths
 
 
@@ -157,6 +158,18 @@ def serve(
     twin = Twin(spins, faults=FaultPlan(parsed))
     with TemporaryDirectory() as folder, backend.serve(twin, port, Path(folder)) as address:
         yield address
+
+
+def _contents(plan: Plan, point: int, number: int) -> str:
+    """What the files of one readout are for, which they do not say themselves."""
+    readout = plan.readouts[number - 1]
+    observables = ", ".join(map(str, readout.observables)) or "those of a later readout"
+    return (
+        f"Protocol: {plan.protocol.name}\n"
+        f"Point {point} of {len(plan)}: {describe(settings_at(plan, point))}\n"
+        f"Readout {number} of {len(plan.readouts)}\n"
+        f"Observables: {observables}\n"
+    )
 
 
 def _sequence(plan: Plan, point: int) -> Sequence:

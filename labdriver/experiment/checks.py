@@ -12,6 +12,7 @@ from typing import Any
 from labdriver.backends.awg.backend import AwgBackend
 from labdriver.config.protocol import SchemeStep
 from labdriver.errors import InputError, Key, Problem
+from labdriver.experiment.doubts import doubts
 from labdriver.experiment.heartbeat import heartbeat
 from labdriver.experiment.plan import SAMPLE_SETTINGS, Plan, Settings, describe
 from labdriver.inputs.units import format_quantity
@@ -24,6 +25,8 @@ TOLERATED_INFIDELITY = 1e-3
 """Beyond this estimate a scheme's first-order proof no longer says what will be measured."""
 
 _TOLERATED_DEGREES_IN_PULSES = 60
+# Where pulses fill much of the time, little of that turn cancels.
+_CROWDED_SHARE, _TOLERATED_DEGREES_IN_CROWDS = 1 / 5, 5
 _TOLERATED_OVER_BOUND = 3
 _MOST_NOTES = 8
 _MOST_FAILURES = 50
@@ -76,9 +79,9 @@ def check_plan(plan: Plan) -> Checked:
             done += 1
     if findings.failures:
         raise InputError(findings.problems())
-    steps = plan.sequence(plan.settings(0)).steps
-    schemes = tuple(step.scheme for step in steps if isinstance(step, Evolution))
-    warnings = (*plan.backend.warnings, *findings.warnings())
+    first = plan.sequence(plan.settings(0))
+    schemes = tuple(step.scheme for step in first.steps if isinstance(step, Evolution))
+    warnings = (*plan.backend.warnings, *doubts(plan.protocol, first), *findings.warnings())
     return Checked(len(plan), len(readouts), schemes, warnings)
 
 
@@ -128,7 +131,9 @@ class _Findings:
                     ticks[pulse.qubit] += block.count * pulse.length
         for qubit, pulsed in ticks.items():
             degrees = 360 * self._fields.get(qubit, 0) * table.seconds(pulsed)
-            if degrees > max(self._turned_in_pulses[0], _TOLERATED_DEGREES_IN_PULSES):
+            is_crowded = pulsed > _CROWDED_SHARE * table.duration
+            tolerated = _TOLERATED_DEGREES_IN_CROWDS if is_crowded else _TOLERATED_DEGREES_IN_PULSES
+            if degrees > max(self._turned_in_pulses[0], tolerated):
                 self._turned_in_pulses = (
                     degrees,
                     f"the proof takes pulses as instantaneous, but {qubit} is pulsed for "

@@ -43,6 +43,7 @@ class ProtocolInstrument(Instrument):
     a simulated sample. Each observable is a parameter, such as `A_y_B_z` for A.y*B.z, with
     `A_y_B_z_target` beside it. Every reading plays a shot of its own, since anything else
     in the lab may have changed since the last. The protocol's `sweep` gives only starting values.
+    `cycles` holds for all steps once it is set, and is None until then if they differ.
 
     Args:
         protocol: A loaded protocol, its path, or a mapping with its keys.
@@ -82,7 +83,8 @@ class ProtocolInstrument(Instrument):
     def _add_settings(self, hardware: bool) -> None:
         protocol = self._plan.protocol
         schemes = [step for step in protocol.steps if isinstance(step, SchemeStep)]
-        start: dict[str, float] = {"cycles": max((step.cycles for step in schemes), default=1)}
+        counts = {step.cycles for step in schemes} or {1}
+        start: dict[str, float | None] = {"cycles": counts.pop() if len(counts) == 1 else None}
         if not hardware:
             start |= {key: getattr(protocol.sample, key) for key in SAMPLE_SETTINGS}
         for key, value in (start | self._settings).items():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import secrets
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from qcodes.station import Station
 
 from labdriver.backends.base import Spectrum
 from labdriver.backends.faults import Fault
-from labdriver.errors import InputError
+from labdriver.errors import InputError, LabdriverWarning
 from labdriver.experiment.bench import Bench, Measured, open_bench
 from labdriver.experiment.checks import Checked
 from labdriver.experiment.columns import layout_of
@@ -85,6 +86,8 @@ class _Sweep:
 
     def measure(self, heed_interruption: Callable[[], None]) -> None:
         if self.stored is not None and self.stored.dataset.completed:
+            message = f"run {self.stored.dataset.run_id} was complete, so nothing is measured"
+            warnings.warn(message, LabdriverWarning, stacklevel=4)
             return
         done, total = 0 if self.stored is None else len(self.stored), len(self._plan)
         bench, points = self._open(range(done, total))

@@ -198,8 +198,8 @@ def _too_short(step: Evolution, stretch: Fraction) -> str:
     offered = format_quantity(float(math.ceil(shortest / digit) * digit), "s")
     fewer = f", or use fewer than {step.cycles} cycles" if step.cycles > 1 else ""
     return (
-        f"{format_quantity(step.duration, 's')} leaves an interval too short for its pulses; "
-        f"the shortest duration that fits is {offered}{fewer}"
+        f"{format_quantity(step.duration, 's')} leaves an interval too short for its pulses "
+        f"and those of the steps beside it; the shortest duration that fits is {offered}{fewer}"
     )
 
 

@@ -69,3 +69,11 @@ def test_a_value_that_takes_several_acquisitions_is_read():
     )
     with closing(labdriver.ProtocolInstrument("spins", document)) as spins:
         assert spins.A_y_B_z() == pytest.approx(spins.A_y_B_z_target(), abs=0.02)
+
+
+def test_cycles_claims_no_count_while_the_steps_differ():
+    steps = [{"task": "decouple", "cycles": 2}, {"task": "reverse", "cycles": 5}]
+    with closing(labdriver.ProtocolInstrument("ions", protocol(steps=steps))) as ions:
+        assert ions.snapshot()["parameters"]["cycles"]["value"] is None
+        ions.cycles(3)
+        assert ions.cycles() == 3

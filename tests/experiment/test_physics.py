@@ -113,9 +113,9 @@ def test_shot_noise_has_the_binomial_width_and_follows_the_seed(tmp_path):
 
 
 def test_there_is_a_warning_when_terms_act_for_long_during_pulses():
-    def warnings(cycles):
+    def warnings(cycles, cycle=1e-3):
         system = {"qubits": {"A": {"species": "171Yb+"}}, "terms": {"A.z": 100}}
-        steps = [{"task": "decouple", "cycles": cycles, "duration": cycles * 1e-3}]
+        steps = [{"task": "decouple", "cycles": cycles, "duration": cycles * cycle}]
         document = protocol(system=system, steps=steps, prepare={}, measure=["A.z"], duration=None)
         return labdriver.check(document, instrument="awg5208-ions").warnings
 
@@ -123,3 +123,18 @@ def test_there_is_a_warning_when_terms_act_for_long_during_pulses():
     (warning,) = warnings(1000)  # 2000 pulses of 10 µs at 100 Hz are two turns
     assert "20 ms" in warning
     assert "720°" in warning
+    assert "7°" in warnings(10, cycle=5e-5)[0]
+
+
+@pytest.mark.parametrize("robust", ["none", "bb1", "knill"])
+def test_an_idle_qubit_stays_put_beside_long_bursts(tmp_path, robust):
+    qubits = {"A": {"species": "171Yb+"}, "B": {"species": "171Yb+", "offset": 2.6e6}}
+    document = protocol(
+        instrument="awg5208-ions",
+        system={"qubits": qubits, "model": "general"},
+        prepare={"B": "+y"},
+        steps=[{"task": "custom", "frames": ["IZ", "II"], "cycles": 8, "robust": robust}],
+        duration=0.02,
+        measure=["B.x", "B.z"],
+    )
+    assert list(measured(document, tmp_path).values.values()) == pytest.approx([0, 0], abs=0.015)

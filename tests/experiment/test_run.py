@@ -250,3 +250,16 @@ def test_an_engineered_scheme_is_held_against_its_lower_bound(tmp_path):
     assert not any("lower bound" in warning for warning in done.warnings)
     hurried = labdriver.check(document | {"duration": 1e-5})
     assert any("7.3 times its lower bound" in warning for warning in hurried.warnings)
+
+
+def test_resuming_a_complete_run_says_that_nothing_is_measured(tmp_path):
+    first = labdriver.run(protocol(), tmp_path)
+    with pytest.warns(labdriver.LabdriverWarning, match="run 1 was complete"):
+        assert labdriver.run(protocol(), tmp_path, resume=True).points == first.points
+
+
+def test_each_exported_folder_says_what_it_measures(tmp_path):
+    labdriver.export(protocol(instrument="hdawg-ions", sweep=SWEEP), tmp_path, point=2)
+    text = (tmp_path / "readout-2" / "contents.txt").read_text(encoding="utf-8")
+    assert "Point 2 of 6: duration 2 ms" in text
+    assert "Observables: A.y*B.z" in text

@@ -11,6 +11,8 @@ from labdriver.schemes.frames import Codes, pulses_by_row, to_frames
 from labdriver.schemes.scheme import Scheme
 from labdriver.spins.system import SpinSystem
 
+_REMARK = "the profile's corrections.idle_pair leaves the pair's z terms unrefocused"
+
 
 def with_idle_pair(scheme: Scheme, system: SpinSystem, slow: Collection[str]) -> Scheme:
     """Multiply every row by that of a kept pair with a `slow` spin, if that changes no factor.
@@ -35,7 +37,7 @@ def with_idle_pair(scheme: Scheme, system: SpinSystem, slow: Collection[str]) ->
             frames=to_frames(codes[:, order]),
             weights=tuple(scheme.weights[interval] for interval in order),
             construction=f"{scheme.construction}, with {' and '.join(term.qubits)} unpulsed",
-            goal=replace(goal, local=None),
+            goal=replace(goal, local=None, remark=_REMARK),
         )
         local = (term for term, hertz in system.terms.items() if hertz and len(term.qubits) == 1)
         is_alike = all(idle.certificate.factor(t) == scheme.certificate.factor(t) for t in local)
