@@ -40,7 +40,8 @@ def checked(found: Checked) -> None:
 def result(done: Result) -> None:
     where = "simulated" if done.simulated else "on hardware"
     profile = done.protocol["instrument"]["name"]
-    print(f"{done.protocol['name']}: {len(done.points)} points, {where} ({profile})")
+    points = "1 point" if len(done.points) == 1 else f"{len(done.points)} points"
+    print(f"{done.protocol['name']}: {points}, {where} ({profile})")
     last, deviations = done.points[-1], done.deviations()
     rows = [
         (name, f"{value:+.4f}")

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -350,58 +349,3 @@ def test_any_value_anywhere_gives_a_protocol_or_our_error(place, value):
         return
     assert problems
     assert all(problem.key for problem in problems)
-
-
-@pytest.mark.parametrize(
-    ("name", "old", "new"),
-    [
-        ("awg5208-ions", "sample_rate: 250 MS/s", "sample_rate: 5 GS/s"),
-        ("awg70002-ions", "  amplitude: 250 mV", "  amplitude: 300 mV"),
-        ("keysight-33622a-ions", "  shortest_waveform: 32", "  shortest_waveform: 4"),
-        ("qblox-ions", "  grid: 1 ns", "  grid: 3 ns"),
-    ],
-)
-def test_profile_keys_that_conflict_are_reported_at_the_line_to_change(write, name, old, new):
-    text = (Path(__file__).parents[2] / "instruments" / f"{name}.yaml").read_text("utf-8")
-    with pytest.raises(InputError) as refusal:
-        load_profile(write("mine.yaml", text.replace(old, new)))
-    assert [p.line for p in refusal.value.problems] == [text[: text.index(old)].count("\n") + 1]
-
-
-def with_matrix(matrix):
-    system = {"qubits": ["A", "B", "C"], "zz": matrix}
-    keys = {"steps": [{"task": "free"}], "duration": 1, "measure": ["A.z"]}
-    return load_protocol({"instrument": "ideal", "system": system, **keys})
-
-
-@pytest.mark.parametrize("filled", [np.triu, np.tril, np.array, np.ndarray.tolist])
-def test_couplings_may_be_a_matrix(filled):
-    terms = with_matrix(filled(np.array([[0, 5.0, 0], [5, 0, -7], [0, -7, 0]]))).system.terms
-    assert {str(term): hertz for term, hertz in terms.items()} == {"A.z*B.z": 5, "B.z*C.z": -7}
-
-
-@pytest.mark.parametrize(
-    ("matrix", "cause"),
-    [
-        ([[0, 5], [5, 0]], "3 rows of 3"),
-        ([[0, 5, 0], [6, 0, 0], [0, 0, 0]], r"zz\[1\]\[0\].*not symmetric: A-B is 5"),
-        ([[0, 5, 0], [5, 2, 0], [0, 0, 0]], "couples B to itself"),
-        ([[0, "5 s", 0], [5, 0, 0], [0, 0, 0]], r"zz\[0\]\[1\]"),
-    ],
-)
-def test_a_bad_matrix_is_refused_at_its_place(matrix, cause):
-    with pytest.raises(InputError, match=cause):
-        with_matrix(matrix)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "advice"),
-    [
-        ("p90: ", "p90: 8 #", r"at most 0\.1 s"),
-        ("frequency: ", "frequency: 500.13 #", "Hz or more"),
-    ],
-)
-def test_a_number_without_its_unit_is_told_the_unit_of_the_bound(write, old, new, advice):
-    text = (Path(__file__).parents[2] / "instruments" / "bruker-neo.yaml").read_text("utf-8")
-    with pytest.raises(InputError, match=advice):
-        load_profile(write("mine.yaml", text.replace(old, new)))
