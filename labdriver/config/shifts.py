@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from labdriver.config.values import frequency
 from labdriver.errors import InputError, Key
+from labdriver.inputs import limits
 from labdriver.inputs.reader import Reader
 from labdriver.inputs.species import normal_species
 from labdriver.inputs.wording import listing, show, suggestion
@@ -32,7 +33,6 @@ FREQUENCY_RATIOS = {
     "129Xe": "27.810186",
     "195Pt": "21.496784",
 }
-_LOWEST_SPECTROMETER = 1e5
 
 
 def as_typed(value: float) -> Fraction:
@@ -126,7 +126,7 @@ def _base_frequencies(value: object, key: Key, reader: Reader) -> dict[str, floa
 
 def _base(value: object) -> float:
     hertz = frequency(value)
-    if hertz < _LOWEST_SPECTROMETER:
+    if hertz < limits.LOWEST_SPECTROMETER:
         raise InputError(
             f"{show(value)} is below 100 kHz; give the frequency with its unit, such as 500.13 MHz"
         )

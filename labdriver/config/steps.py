@@ -17,6 +17,7 @@ from labdriver.inputs.reader import Reader
 from labdriver.inputs.validation import salvage
 from labdriver.inputs.wording import listing, show
 from labdriver.pulses.sequence import PulseStyle
+from labdriver.schemes.goals import is_tailored
 from labdriver.schemes.request import Request, Task
 from labdriver.spins.terms import Term
 
@@ -100,10 +101,9 @@ def _step(data: Any, key: Key, setting: Setting, reader: Reader) -> SchemeStep |
     robust = own or Robustness(inherited.style, inherited.eulerian and keys.task == "decouple")
     if keys.task == "rotate":
         return _rotation(keys, robust, key, setting, reader)
-    is_tailored = keys.method == "tailored" or keys.task == "engineer"
-    if keys.threshold and not is_tailored and "method" not in failed:
-        reader.report("this has no effect without method: tailored", (*key, "threshold"))
     request = _request(keys.task, keys, robust.eulerian, key, setting.names, reader)
+    if keys.threshold and not is_tailored(request) and "method" not in failed:
+        reader.report("this has no effect without method: tailored", (*key, "threshold"))
     return SchemeStep(request, keys.duration, keys.cycles, robust.style)
 
 

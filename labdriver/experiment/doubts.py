@@ -35,8 +35,9 @@ def _absent(request: Request, system: SpinSystem) -> list[str]:
     if not system.terms:
         return []
     terms = [str(term) for term in request.terms if not system.terms.get(term)]
-    present = (term for term, hertz in system.terms.items() if hertz and request.pairs)
-    coupled = {frozenset(term.qubits) for term in present}
+    if not request.pairs:
+        return terms
+    coupled = {frozenset(term.qubits) for term, hertz in system.terms.items() if hertz}
     return terms + ["-".join(pair) for pair in request.pairs if frozenset(pair) not in coupled]
 
 

@@ -18,3 +18,6 @@ HERTZ = 10**15
 DEGREES = 10**6
 PPM = 10**6
 PROBLEMS = 200
+
+LOWEST_SPECTROMETER = 1e5
+"""In Hz. A lower base frequency is taken for one whose unit was left out."""

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from labdriver.backends.nmr.shapefile import read_shape
 from labdriver.backends.profile import Channel, Profile, Safety
 from labdriver.errors import InputError
+from labdriver.inputs import limits
 from labdriver.inputs.model import FileText, StrictModel
 from labdriver.inputs.quantities import Hertz, Ratio, Seconds, Species
 from labdriver.pulses.shapes import envelope
@@ -58,7 +59,9 @@ class NmrChannel(Channel):
     """One transmitter with its coil."""
 
     species: Species
-    frequency: Hertz = Field(ge=1e5, description="Of 0 ppm (BF), where the system gives none")
+    frequency: Hertz = Field(
+        ge=limits.LOWEST_SPECTROMETER, description="Of 0 ppm (BF), where the system gives none"
+    )
     p90: Seconds = Field(gt=0, le=0.1, description="The length of a hard 90° pulse")
     selective: Selective = Selective()
 
