@@ -7,8 +7,9 @@ import io
 import itertools
 import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 from qcodes.instrument import Instrument
@@ -36,6 +37,7 @@ def open_instrument(
     key: Key,
     *,
     stand_in: type[Instrument] | None = None,
+    close: Callable[[Any], None] = lambda instrument: instrument.close(),
     **init: Any,
 ) -> Iterator[Any]:
     """Build an instrument, set the entry's `parameters`, and close it afterwards.
@@ -44,6 +46,7 @@ def open_instrument(
         key: Where the entry is in the profile, for errors.
         stand_in: In a simulated run, the driver to use. Nothing of the entry's `type`, `address`
             and `init` is then used, so nothing can reach a real instrument.
+        close: For a driver whose own `close` is not enough. It may be given a half-built one.
         init: Further arguments of the driver.
     """
     if stand_in is None:
@@ -67,17 +70,21 @@ def open_instrument(
             instrument = station.load_instrument(name, **init)
         except BaseException as error:
             if Instrument.exist(name):
-                Instrument.find_instrument(name).close()
+                close(Instrument.find_instrument(name))
                 # It was built, so the Station had gone on to the entry's parameters.
                 if isinstance(error, AttributeError) and entry.parameters:
                     raise InputError(
                         f"the driver lacks one of these: {error.args[0]}", (*key, "parameters")
                     ) from error
+            elif (unfinished := _half_built(driver, error)) is not None:
+                # Its `close` may miss an attribute, which must not hide why it failed.
+                with suppress(Exception):
+                    close(unfinished)
             raise
     try:
         yield instrument
     finally:
-        instrument.close()
+        close(instrument)
 
 
 @contextmanager
@@ -92,6 +99,13 @@ def instrument_errors(stage: str) -> Iterator[None]:
         only_text = error.args and all(isinstance(part, str) for part in error.args)
         reason = ", ".join(error.args) if only_text else error
         raise InstrumentError(f"{stage} failed: {type(error).__name__}: {reason}") from error
+
+
+def _half_built(driver: type[Instrument], error: BaseException) -> Instrument | None:
+    """The driver whose `__init__` raised. Its connection would last as long as the error does."""
+    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    owners = (frame.f_locals.get("self") for frame in frames if frame.f_code.co_name == "__init__")
+    return next((owner for owner in owners if isinstance(owner, driver)), None)
 
 
 def _driver_class(path: str, key: Key) -> type[Instrument]:

@@ -182,6 +182,12 @@ def test_a_full_database_gives_a_clear_error_and_keeps_the_points(tmp_path, monk
     assert kept > 0
     assert failure.value.__notes__[0].startswith(f"{kept} of 500 points are kept")
 
+    # With the error still held, as in a notebook, nothing may keep the database locked.
+    monkeypatch.undo()
+    with pytest.raises(KeyboardInterrupt):
+        labdriver.run(document, tmp_path, resume=True, progress=stop_after(kept + 2))
+    assert len(labdriver.load_result(tmp_path).points) == kept + 2
+
 
 def test_a_failed_write_leaves_the_old_file_and_no_fragment(tmp_path, monkeypatch):
     def full(descriptor):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import socket
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stdout, suppress
@@ -40,15 +41,20 @@ def open_cluster(entry: InstrumentEntry) -> Iterator[Any]:
         )
     init = {**entry.init, "identifier": identifier, "debug": DebugLevel(debug)}
     changed = entry.model_copy(update={"address": None, "init": init})
-    with open_instrument("qblox", changed, _KEY) as cluster:
+    with open_instrument("qblox", changed, _KEY, close=_close_cluster) as cluster:
         if not isinstance(cluster, Cluster):
             raise InputError(f"{entry.type} is not a qblox_instruments.Cluster", (*_KEY, "type"))
-        try:
-            yield cluster
-        finally:
-            # Version 1.1 leaves its socket open, and reads for ever from one that was dropped.
-            if (socket := getattr(cluster._transport, "_socket", None)) is not None:
-                socket.close()
+        yield cluster
+
+
+def _close_cluster(cluster: Any) -> None:
+    """Version 1.1 leaves its socket open, and reads for ever from one that was dropped."""
+    if (line := getattr(vars(cluster).get("_transport"), "_socket", None)) is not None:
+        # Closing alone does not end a connection on which a call still waits.
+        with suppress(OSError):
+            line.shutdown(socket.SHUT_RDWR)
+        line.close()
+    cluster.close()
 
 
 class Link:

@@ -123,6 +123,7 @@ class Served(socketserver.StreamRequestHandler):
 
     def handle(self):
         server, dummy = self.server, self.server.dummy
+        server.threads.append(threading.current_thread())
         with suppress(OSError):
             while line := self.rfile.readline():
                 head, block, rest = line.partition(b" #")
@@ -158,13 +159,17 @@ class Served(socketserver.StreamRequestHandler):
 @contextmanager
 def serving(modules):
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Served) as server:
-        server.daemon_threads = True
+        server.daemon_threads, server.threads = True, []
         server.dummy, server.commands, server.tricks = ClusterDummyTransport(modules), [], {}
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        listener = threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True)
+        listener.start()
         try:
             yield server
         finally:
             server.shutdown()
+        for thread in (listener, *server.threads):
+            thread.join(10)
+            assert not thread.is_alive(), "the driver left its connection open"
 
 
 def on_hardware(server, init=(), **changes):
@@ -276,8 +281,10 @@ def test_a_cluster_that_differs_from_the_profile_is_left_alone(modules, changes,
 def test_another_make_is_refused():
     with serving({}) as server:
         server.tricks["*IDN?"] = "Tektronix,AWG5208,1,1"
-        with pytest.raises(InstrumentError, match="manufacturer: Tektronix"):
+        with pytest.raises(InstrumentError) as kept:
             on_hardware(server).open_player(None).__enter__()
+    # The error, which holds the half-built driver, has outlived the connection.
+    assert "manufacturer: Tektronix" in str(kept.value)
 
 
 def test_error_checks_cannot_be_turned_off():

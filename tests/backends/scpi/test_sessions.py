@@ -2,6 +2,7 @@
 
 import gc
 import math
+import socket
 import subprocess
 import sys
 import threading
@@ -193,6 +194,18 @@ def test_an_instrument_that_gives_no_identity_is_named_with_its_address(name):
 
 
 @both
+def test_a_driver_that_fails_to_start_lets_go_of_the_instrument(name, monkeypatch):
+    chosen, links, connect = backend(name), [], socket.socket.connect_ex
+    monkeypatch.setattr(
+        socket.socket, "connect_ex", lambda link, to: links.append(link) or connect(link, to)
+    )
+    # A notebook keeps the last error like this, and with it the half-built driver.
+    with pytest.raises(InstrumentError) as kept:
+        measure(chosen, twin=twin_of(chosen, "garble@connect"))
+    assert [link.fileno() for link in links] == [-1], kept
+
+
+@both
 def test_outputs_that_cannot_be_switched_off_are_reported(name):
     chosen = backend(name)
     twin = twin_of(chosen, *(f"drop@stop:{visit}" for visit in range(1, 9)))
@@ -245,15 +258,17 @@ def test_a_long_sweep_holds_memory_threads_and_files_flat(name):
             player.start()
             player.stop()
         gc.collect()
-        handles = len(process.net_connections()), len(process.open_files())
-        return sys.getallocatedblocks(), threading.active_count(), handles
+        handles = process.num_handles() if sys.platform == "win32" else process.num_fds()
+        return sys.getallocatedblocks(), set(threading.enumerate()), handles
 
     with chosen.open_player(twin) as player:
         # Keysight's memory is cleared every 32 points, so these are at the same stage.
         early, late = after(range(10), player), after(range(10, 106), player)
     # The count wanders by some 200 as caches turn over, so a leak is judged over many points.
     assert (late[0] - early[0]) / 96 < 9
-    assert late[1:] == early[1:]
+    # A call that an earlier test left hanging on purpose may end meanwhile.
+    assert not late[1] - early[1]
+    assert late[2] <= early[2]
 
 
 def test_the_back_ends_import_without_qcodes():
